@@ -111,6 +111,8 @@ export async function compose({ root, signal, setTitle }, kind, id) {
         numeric("Most states", "max_states", "no limit"),
         numeric("Most tokens", "max_tokens", "in a place"),
         input("Only", draft.only, (text) => (draft.only = text), { placeholder: "name, number" }),
+        input("Priority", draft.priority, (text) => (draft.priority = text), { type: "number", placeholder: "0" }),
+        input("Labels", draft.labels, (text) => (draft.labels = text), { placeholder: "paper=seams, draft" }),
       ),
       row(submitButton, muted("or Ctrl+Enter")),
       messages,

@@ -28,6 +28,8 @@ export const blank = () => ({
   properties: { name: "properties", source: "" },
   constants: "",
   only: "",
+  priority: "",
+  labels: "",
   options: {},
 });
 
@@ -55,7 +57,7 @@ export async function fromExample({ model, includes = [], properties, constants 
 
 export const examples = (signal) => get("web/examples.json", signal);
 
-export function fromSubmission({ model, properties, properties_name, queries, constants, options }) {
+export function fromSubmission({ model, properties, properties_name, queries, constants, options, ...rest }) {
   const included = Object.entries(model.files).map(([name, source]) => ({ name, source }));
   // The lone semicolon ends the file's last property, whatever comment follows it.
   const ending = queries.length && /[^;\s]\s*$/.test((properties ?? "").replace(/\/\/.*/g, "")) ? [";"] : [];
@@ -68,6 +70,10 @@ export function fromSubmission({ model, properties, properties_name, queries, co
       .map(([name, value]) => `${name}=${exact(value)}`)
       .join(", "),
     only: (options.only ?? []).map((name) => (/[,()[\]{}]/.test(name) ? `"${name}"` : name)).join(", "),
+    priority: String(rest.priority ?? ""),
+    labels: Object.entries(rest.labels ?? {})
+      .map(([name, value]) => (value ? `${name}=${value}` : name))
+      .join(", "),
     options: Object.fromEntries(OPTIONS.map((name) => [name, options[name] ?? undefined])),
   };
 }
@@ -82,7 +88,8 @@ export function toSubmission(draft) {
   const only = splitList(draft.only ?? "").map((name) => name.replace(/^"(.*)"$/, "$1"));
   const options = { ...draft.options, only };
   const varies = (value) => Array.isArray(value) || /^[-+.\de\s]+(:[-+.\de\s]+){1,2}$/i.test(value);
-  const body = { model: { ...model, language, files }, constants, options };
+  const body = { model: { ...model, language, files }, constants, options, labels: parseLabels(draft.labels ?? "") };
+  if (draft.priority) body.priority = Number(draft.priority);
   if (properties.source.trim())
     Object.assign(body, { properties: properties.source, properties_name: properties.name });
   return { kind: Object.values(constants).some(varies) ? "sweeps" : "jobs", body };
@@ -113,6 +120,16 @@ function parseValue(text) {
   const isNumber = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(text);
   const keepsDigits = significantDigits(text) === significantDigits(String(Number(text)));
   return isNumber && keepsDigits && Math.abs(text) <= Number.MAX_SAFE_INTEGER ? Number(text) : text;
+}
+
+/** Reads `NAME=VALUE` or `NAME`, with commas between. The server says what a label may hold. */
+function parseLabels(text) {
+  const label = (part) => {
+    const [name, ...value] = part.split("=");
+    return [name.trim(), value.join("=").trim()];
+  };
+  const parts = text.split(",").filter((part) => part.trim());
+  return Object.fromEntries(parts.map(label));
 }
 
 function parseConstants(text) {

@@ -3,6 +3,7 @@
 import { get } from "./api.js";
 import { diagnostic, diagnosticsOf } from "./diagnostic.js";
 import { field, fill, html, menu, muted, row } from "./dom.js";
+import { downloadButton, fileList } from "./files.js";
 import { answer, assignments, bounds, counted, duration, exact, featureNames, modes, number, rank } from "./format.js";
 import { front } from "./front.js";
 import { regions } from "./regions.js";
@@ -15,13 +16,19 @@ export async function showJob(view, id) {
   const needsText = diagnosticsOf(job).length || report?.warnings.length;
   const submission = needsText ? await get(`v1/jobs/${id}/request`, view.signal) : null;
   if (error) view.root.append(diagnostic("bad", error, submission));
+  if (job.files?.length) view.root.append(fileList(job));
   if (!report) return;
   const link = (place, witness) => explains(witness) && witnessLink(`#/jobs/${id}/${place}`, witness);
   const results = report.results.map((it, at) => result(it, submission, link(`results/${at}`, it.witness)));
   const warnings = report.warnings.map((it, at) =>
     diagnostic("unsure", it, submission, link(`warnings/${at}`, it.witness)),
   );
-  view.root.append(html("div", { class: "stack" }, summary(report), results, warnings));
+  view.root.append(html("div", { class: "stack" }, summary(report), results, warnings, downloads(id, report)));
+}
+
+function downloads(id, { model }) {
+  const [text, format] = model.type === "tbnet" ? ["Download the net as DOT", "net"] : ["Download as PRISM", "prism"];
+  return row(downloadButton(text, id, { export: { format } }));
 }
 
 /** A strategy that meets no choice says nothing. */

@@ -10,7 +10,7 @@ const PAGE = 25;
 const route = (kind, ofAll) => (ofAll ? `v1/admin/${kind}` : `v1/${kind}`);
 
 /** A row is updated in place, so that it keeps the keyboard's focus. */
-function entry(kind, { id, name, swept, owner, priority, labels, ...first }, refresh, ofAll) {
+function entry(kind, { id, name, swept, owner, priority, labels, operation, ...first }, refresh, ofAll) {
   const [state, meter] = [html("span"), progress()];
   const cancel = action("Cancel", () => post(`${route(kind, ofAll)}/${id}/cancel`).then(refresh), {
     "aria-label": `Cancel ${name}`,
@@ -20,6 +20,7 @@ function entry(kind, { id, name, swept, owner, priority, labels, ...first }, ref
     ofAll ? [chip(owner, "active"), name] : html("a", { href: `#/${kind}/${id}` }, name),
     swept?.length > 0 && muted(` over ${swept.join(", ")}`),
     " ",
+    operation && chip(operation),
     priority !== 0 && chip(`priority ${priority}`),
     Object.entries(labels).map(([label, value]) => chip(value ? `${label}=${value}` : label)),
   ];

@@ -3,7 +3,7 @@
 import { get, getFile, post } from "./api.js";
 import { curves } from "./curves.js";
 import { diagnostic } from "./diagnostic.js";
-import { action, card, download, fill, html, notice, row } from "./dom.js";
+import { action, card, download, field, fill, html, notice, row } from "./dom.js";
 import { answer, bounds, exact, rank } from "./format.js";
 import { table } from "./table.js";
 import { follow } from "./work.js";
@@ -63,10 +63,23 @@ export async function showSweep(view, id) {
 
   const sweep = await follow(view, "sweeps", id, update);
   if (sweep.error) notes.append(diagnostic("bad", sweep.error, await get(`${route}/request`, signal)));
-  if (sweep.failed + sweep.pending > 0) {
-    const retry = () => post(`${route}/retry`).then(() => dispatchEvent(new Event("hashchange")));
-    notes.append(row(action("Run the failed and missing points", retry)));
+  if (sweep.failed + sweep.pending > 0) notes.append(retryForm(route));
+}
+
+/** A limit that is left empty stays as it was. */
+function retryForm(route) {
+  const limits = [
+    { name: "timeout", label: "New timeout (s)", unit: 1 },
+    { name: "max_states", label: "New most states", unit: 1 },
+    { name: "max_memory", label: "New memory (MiB)", unit: 2 ** 20 },
+  ].map((limit) => ({ ...limit, input: html("input", { type: "number", step: "any", placeholder: "as before" }) }));
+  async function retry() {
+    const changed = limits.filter(({ input }) => input.value !== "");
+    await post(`${route}/retry`, Object.fromEntries(changed.map(({ name, input, unit }) => [name, input.value * unit])));
+    dispatchEvent(new Event("hashchange"));
   }
+  const fields = limits.map(({ label, input }) => field(label, input));
+  return html("div", { class: "row fields" }, fields, action("Run the failed and missing points", retry));
 }
 
 const failure = (point) => point.error ?? point.report?.results.find((result) => result.error)?.error;

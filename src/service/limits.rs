@@ -35,7 +35,10 @@ pub struct Limits {
     /// The most steps or decisions that a stored witness lists
     #[arg(long, env = "ADAPTCHECK_MAX_WITNESS", value_name = "N", default_value_t = 1_000_000)]
     pub max_witness: u32,
-    /// The longest that parsing and type-checking a submission may take
+    /// The most bytes of all files that one job writes
+    #[arg(long, env = "ADAPTCHECK_MAX_OUTPUT", value_name = "SIZE", default_value = "1GiB", value_parser = parse_size)]
+    pub max_output: u64,
+    /// The longest that parsing a submission, or a call that is not queued, may take
     #[arg(long, env = "ADAPTCHECK_MAX_VALIDATION", value_name = "TIME", default_value = "10s", value_parser = parse_duration)]
     pub max_validation: Duration,
     /// How many submissions are parsed at once, each in a process that may take 2 GiB

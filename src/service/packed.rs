@@ -21,7 +21,11 @@ pub struct Packed(pub Vec<u8>);
 
 impl Packed {
     pub fn text(text: &str) -> Self {
-        let packed = PACKER.with_borrow_mut(|packer| packer.compress(text.as_bytes()));
+        Self::bytes(text.as_bytes())
+    }
+
+    pub fn bytes(bytes: &[u8]) -> Self {
+        let packed = PACKER.with_borrow_mut(|packer| packer.compress(bytes));
         Self(packed.expect("compressing in memory cannot fail"))
     }
 
@@ -45,6 +49,10 @@ impl Packed {
             context.reset(ResetDirective::SessionOnly).map_err(|_| io::Error::other("cannot reset zstd"))?;
             io::read_to_string(zstd::Decoder::with_context(self.0.as_slice(), context))
         })
+    }
+
+    pub fn unpack_bytes(&self) -> io::Result<Vec<u8>> {
+        zstd::decode_all(self.0.as_slice())
     }
 
     pub fn parse<T: DeserializeOwned>(&self) -> io::Result<T> {

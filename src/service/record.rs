@@ -110,7 +110,13 @@ pub struct Job {
     pub attempts: u64,
     /// How far a running job has come.
     pub progress: Option<Progress>,
-    /// Present once the job has succeeded, except in lists.
+    /// The name of what it does in place of a plain check.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operation: Option<String>,
+    /// The files that its operation wrote.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub files: Vec<StoredFile>,
+    /// Present once the job has succeeded, except in lists and for an operation that only writes files.
     #[schema(value_type = Option<Report>)]
     pub report: Option<Box<RawValue>>,
     /// Why the job failed.
@@ -118,6 +124,13 @@ pub struct Job {
     /// What the server ignored in the call that this answers.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<Diagnostic>,
+}
+
+/// A file that a job wrote.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct StoredFile {
+    pub name: String,
+    pub bytes: u64,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]

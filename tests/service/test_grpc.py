@@ -290,3 +290,16 @@ def test_work_is_labelled_retried_and_steered(site):
     run("token", "revoke", ann.split("_")[1], "--database", site.database)
     assert failure(lambda _: changes, None).code() == Code.UNAUTHENTICATED
     assert checker.CancelAnyJob(pb.Id(id=job.id), **as_root).state == pb.STATE_CANCELLED
+
+
+def test_an_operation_writes_files_and_a_model_is_validated(server):
+    checker, message = connect(server), request(walk(4))
+    derivation = {"id": checker.SubmitJob(message).id, "wait_seconds": 60, "operation": {"export": {}}}
+    job = checker.DeriveJob(ParseDict(derivation, pb.DeriveRequest()))
+    content = b"".join(part.content for part in checker.GetJobFile(pb.FileRequest(id=job.id, name="model.prism")))
+    assert (job.operation, job.HasField("report"), job.files[0].bytes) == ("export", False, len(content))
+    assert content.decode() == server.call("GET", f"/v1/jobs/{job.id}/files/model.prism").text
+    assert checker.GetJobSubmission(pb.Id(id=job.id)).operation.WhichOneof("kind") == "export"
+    assert not checker.ValidateModel(message.submission).HasField("error")
+    message.submission.constants.clear()
+    assert checker.ValidateModel(message.submission).error.code == "undefined_constant"

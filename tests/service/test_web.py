@@ -523,3 +523,29 @@ def test_an_administrator_steers_the_cluster(page, site):
     assert until(lambda: server.get("/v1/admin/jobs?state=cancelled")["jobs"])[0]["id"] == job
     # The view would go on polling while the server stops.
     page.goto("about:blank")
+
+
+def test_work_gets_a_priority_and_labels_and_is_retried_under_new_limits(page, server):
+    page.goto(server.url)
+    page.get_by_label("Example").select_option("blank")
+    box(page, "Model").fill(WALK)
+    box(page, "Properties").fill("P=? [ F x=N ]")
+    box(page, "Constants").fill("N=[3, 60]")
+    page.get_by_label("Engine").select_option("sparse")
+    for label, text in [("Most states", "10"), ("Priority", "3"), ("Labels", "paper = seams, draft")]:
+        page.get_by_label(label).fill(text)
+    press(page, "Check")
+    page.get_by_label("New most states").fill("100")
+    route = f"/v1/sweeps/{page.url.rpartition('/')[2]}"
+    sweep = server.get(route)
+    assert (sweep["priority"], sweep["labels"], sweep["failed"]) == (3, {"paper": "seams", "draft": ""}, 1)
+    look(page, "retry")
+    press(page, "Run the failed and missing points")
+    until(lambda: server.get(route)["succeeded"] == 2)
+
+
+def test_a_finished_job_is_downloaded_as_prism(page, server):
+    page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs?wait=60', walk(6))['id']}")
+    with page.expect_download() as saved:
+        press(page, "Download as PRISM")
+    assert "module walk" in Path(saved.value.path()).read_text()

@@ -10,7 +10,7 @@ from typing import Self, TypeVar, Unpack, overload
 
 from . import submission
 from .admin import Admin
-from .errors import Error, Json, ServiceError
+from .errors import Diagnostic, Error, Json, ServiceError
 from .report import Report
 from .submission import Constants, Options, Points, Properties, Scalar, Source
 from .sweep import SweepReport
@@ -120,6 +120,18 @@ class Client:
         body = submission.build(model, properties, constants, points, options, self._transport.decode)
         return self._send(Sweep, body, options) if submission.is_sweep(body) else self._send(Job, body, options)
 
+    def validate(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Mapping[str, Scalar] | None = None,
+        **options: Unpack[Options],
+    ) -> Diagnostic | None:
+        """Why a job with this model would be refused, or `None`. It builds no state space and stores nothing."""
+        body = submission.build(model, properties, constants, None, options, self._transport.decode)
+        error = self._transport.call("POST", "/v1/validate", json=body)["error"]
+        return Diagnostic.read(error, partial(submission.source_of, body, self._transport.decode)) if error else None
+
     def get(self, id: str) -> Job | Sweep:
         """The job or the sweep with this id."""
         id = str(uuid.UUID(id))
@@ -155,8 +167,6 @@ class Client:
         return [kind(self._transport, record, self.progress) for record in islice(records, limit)]
 
     def _send(self, kind: type[W], body: Json, options: Options) -> W:
-        if unknown := sorted(options.keys() - Options.__optional_keys__):
-            raise TypeError(f"unknown option `{unknown[0]}`; there are {', '.join(Options.__annotations__)}")
         post = partial(
             self._transport.call,
             "POST",

@@ -36,6 +36,8 @@ SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|profeat|sb|pios|tbn|pnml)$", re.IGN
 RANGE = re.compile(r"[-+.\deE\s]+(:[-+.\deE\s]+){1,2}")
 INCLUDE = re.compile(r'//[^\r\n]*|\binclude(?:\s|//[^\r\n]*+)*+"([^"\r\n]*)"|"[^"\r\n]*"')
 MAX_FILES = 1000
+# The keywords that do not go into the `options` of a body.
+BESIDE_OPTIONS = ("language", "name", "files", "idempotency_key", "priority", "labels", "operation")
 
 
 class Options(TypedDict, total=False):
@@ -47,6 +49,7 @@ class Options(TypedDict, total=False):
     idempotency_key: str
     priority: int
     labels: Mapping[str, object]
+    operation: Json
     engine: Literal["auto", "sparse", "symbolic"]
     precision: float
     max_states: int
@@ -77,10 +80,12 @@ def build(
     options: Options,
     decode: Decode,
 ) -> Json:
+    if unknown := sorted(options.keys() - Options.__optional_keys__):
+        raise TypeError(f"unknown option `{unknown[0]}`; there are {', '.join(Options.__annotations__)}")
     for_server = {
         key: property_keys(value) if key == "only" else scalar(key, value)
         for key, value in options.items()
-        if key not in ("language", "name", "files", "idempotency_key", "priority", "labels") and value is not None
+        if key not in BESIDE_OPTIONS and value is not None
     }
     body = {
         "model": model_part(model, options, decode),
@@ -92,6 +97,8 @@ def build(
         body["priority"] = scalar("priority", priority)
     if labels := options.get("labels"):
         body["labels"] = {name: str(value) for name, value in labels.items()}
+    if operation := options.get("operation"):
+        body["operation"] = operation
     if points is not None:
         rows = points.to_dict("records") if hasattr(points, "to_dict") else points
         body["points"] = [{name: scalar(name, value) for name, value in row.items()} for row in rows]

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 import httpx
 
@@ -59,6 +59,18 @@ class Transport:
                 raise ServiceError(fault)
             time.sleep(pause)
             pause = min(2 * pause, 3)
+
+    def download(self, route: str, output: IO[bytes]) -> None:
+        """Copies a file to `output` a piece at a time, so that it need not fit into memory."""
+        try:
+            with self.http.stream("GET", route) as response:
+                if not response.is_success:
+                    response.read()
+                    raise ServiceError(self.problem(response, None))
+                for piece in response.iter_bytes():
+                    output.write(piece)
+        except httpx.RequestError as cause:
+            raise ServiceError(Diagnostic("unreachable", f"the download from {self.url} broke off: {cause}")) from None
 
     def decode(self, saved: bytes) -> str:
         """The text of a file, as the server reads it."""

@@ -1,10 +1,14 @@
 """Handles on the jobs and sweeps that a server holds."""
 
+import io
 import math
+import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import ClassVar, Literal, Self, Unpack
+from urllib.parse import quote
 
 from . import submission
 from .errors import Cancelled, Diagnostic, Interrupted, Json, ServiceError, StillRunning, failure
@@ -111,13 +115,51 @@ class Work:
 class Job(Work):
     kind = "job"
 
-    def wait(self, timeout: float | None = None) -> Report:
-        """The report, once there is one. After `timeout` seconds it raises `StillRunning`."""
+    @property
+    def files(self) -> dict[str, int]:
+        """The names of the files that its operation wrote, with their sizes in bytes."""
+        return {file["name"]: file["bytes"] for file in self.raw.get("files", [])}
+
+    def finish(self, timeout: float | None = None) -> Self:
+        """Waits until the job has succeeded, and raises if it has not. After `timeout` seconds it raises `StillRunning`."""
         self._await_end(timeout)
         if self.state == "cancelled":
             raise Cancelled(Diagnostic("cancelled", f"job {self.id} was cancelled"))
         if self.state == "failed":
             raise failure(Diagnostic.read(self.raw["error"], self._source_of))
+        return self
+
+    def derive(self, operation: Json) -> "Job":
+        """Queues a job that runs `operation` on this one's model, properties and constants."""
+        route = f"{self._route}/derive"
+        raw = self._transport.call("POST", route, json=operation, source_of=self._source_of)
+        return Job(self._transport, raw, self._progress, self._body)
+
+    def read(self, name: str) -> bytes:
+        """One of its `files`, once the job has succeeded."""
+        content = io.BytesIO()
+        self._transport.download(self.finish()._file_route(name), content)
+        return content.getvalue()
+
+    def download(self, name: str, path: str | os.PathLike[str]) -> Path:
+        """Saves one of its `files`. A download that breaks off leaves `path` as it was."""
+        route, target = self.finish()._file_route(name), Path(path)
+        unfinished = target.with_name(f"{target.name}.{self.id}.part")
+        try:
+            with unfinished.open("wb") as output:
+                self._transport.download(route, output)
+            return unfinished.replace(target)
+        finally:
+            unfinished.unlink(missing_ok=True)
+
+    def _file_route(self, name: str) -> str:
+        return f"{self._route}/files/{quote(name, safe='')}"
+
+    def wait(self, timeout: float | None = None) -> Report:
+        """The report, once there is one. After `timeout` seconds it raises `StillRunning`."""
+        if self.finish(timeout).raw["report"] is None:
+            advice = "wait for it with finish(), and get its files with read() or download()"
+            raise ServiceError(Diagnostic("no_report", f"job {self.id} only writes files", help=advice))
         return Report(
             self.raw["report"],
             self._source_of,

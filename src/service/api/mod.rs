@@ -2,6 +2,7 @@
 
 mod admin;
 mod extension;
+mod operations;
 mod results;
 mod revocation;
 mod validation;
@@ -25,7 +26,7 @@ use super::labels;
 use super::limits::Limits;
 use super::lock;
 use super::packed::Packed;
-use super::record::{Kind, Record, State};
+use super::record::{Job, Kind, Record, State};
 use super::store::{Admission, Filter, Retry, Store, Topic};
 use super::submission::{Input, NewLimits, Prepared, Submission};
 use validation::Validators;
@@ -260,10 +261,10 @@ impl Caller {
     /// What was submitted, with the limits that it runs under. A sweep's list of points is left out.
     pub async fn submission(&self, kind: Kind, id: Uuid) -> Result<Submission> {
         let input = self.input(kind, id).await?;
-        let Input { request, grid, only, .. } = blocking(move || Ok(input.parse()?)).await?;
+        let Input { request, grid, only, operation, .. } = blocking(move || Ok(input.parse()?)).await?;
         let job = self.read(kind, id).await?.job;
         let priority = Some(job.priority).filter(|&priority| priority != 0);
-        Ok(Submission { priority, labels: job.labels, ..Submission::new(request, grid, only) })
+        Ok(Submission { priority, labels: job.labels, operation, ..Submission::new(request, grid, only) })
     }
 
     /// Work that has already ended stays as it is.
@@ -368,6 +369,12 @@ fn page_size(limit: Option<u32>) -> Result<u32> {
 
 fn missing(kind: Kind) -> Error {
     Error::not_found(format!("there is no such {}", kind.name()))
+}
+
+/// The error for a job that lacks the `results` which were asked for, and may get them yet.
+fn without_results(job: &Job, results: &str) -> Error {
+    let message = format!("the job has no {results}: its state is {}", job.state.name());
+    if job.state.has_ended() { Error::not_found(message) } else { Fault::Conflict.error("not_finished", message) }
 }
 
 fn shutting_down() -> Error {

@@ -6,8 +6,8 @@ use adaptcheck_check::{Report, csv};
 use futures_util::stream::{self, BoxStream, StreamExt, TryStreamExt};
 use uuid::Uuid;
 
-use super::{Caller, Page, blocking, page_size, shutting_down};
-use crate::service::error::{Error, Fault, Result};
+use super::{Caller, Page, blocking, page_size, shutting_down, without_results};
+use crate::service::error::{Error, Result};
 use crate::service::packed::Packed;
 use crate::service::record::{Kind, Place, Point};
 use crate::service::store::{Batch, Subscription, Topic, Wanted};
@@ -27,14 +27,7 @@ impl Caller {
             return Ok(whole);
         }
         let job = self.read(Kind::Job, id).await?.job;
-        let Some(report) = job.report else {
-            let message = format!("the job has no report: its state is {}", job.state.name());
-            return Err(if job.state.has_ended() {
-                Error::not_found(message)
-            } else {
-                Fault::Conflict.error("not_finished", message)
-            });
-        };
+        let Some(report) = job.report else { return Err(without_results(&job, "report")) };
         blocking(move || {
             let report: Report = serde_json::from_str(report.get())?;
             let (what, witness) = match place {

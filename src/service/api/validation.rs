@@ -1,4 +1,4 @@
-//! Parses submitted models in child processes, where one that hangs or crashes the parser harms nobody else.
+//! Parses submitted models and answers calls in child processes, where a hang or a crash harms nobody else.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
@@ -7,9 +7,11 @@ use std::time::Duration;
 use adaptcheck_check::{Constants, Diagnostic};
 use tokio::sync::Semaphore;
 
-use crate::service::engine::{Capacity, Crash, Engine, Order, Outcome};
+use crate::service::call::Call;
+use crate::service::engine::{Capacity, Crash, Engine, Finished, Order, Outcome};
 use crate::service::error::{Error, Fault, Result};
 use crate::service::lock;
+use crate::service::packed::Packed;
 use crate::service::store::NewJob;
 
 const CAPACITY: Capacity = Capacity { threads: 1, memory: 2 << 30 };
@@ -30,34 +32,45 @@ impl Validators {
     }
 
     pub async fn validate(&self, job: &NewJob, samples: Vec<Constants>) -> Result<()> {
+        let exhaustive = samples.len() as u64 == job.points;
+        let order = Order::Validate { samples, exhaustive, capacity: CAPACITY, timeout: self.timeout };
+        self.run(job, &order, "the model could not be parsed").await.map(drop)
+    }
+
+    /// The JSON that answers a call about the model of `job`.
+    pub async fn answer(&self, job: &NewJob, call: Call) -> Result<Packed> {
+        let order = Order::Call { call, capacity: CAPACITY, timeout: self.timeout };
+        let answer = self.run(job, &order, "the call could not be answered").await?.pop();
+        answer.ok_or_else(|| Error::internal("a call got no answer"))
+    }
+
+    /// Gives the attachments of an order that succeeded. The message of one that was stopped begins with `failure`.
+    async fn run(&self, job: &NewJob, order: &Order, failure: &str) -> Result<Vec<Packed>> {
         let share = || Arc::new(Semaphore::new(self.per_owner));
         let own = lock(&self.by_owner).entry(job.owner.clone()).or_insert_with(share).clone();
         let turn = tokio::time::timeout(self.timeout * 2, async { (own.acquire().await, self.all.acquire().await) });
         let _permits = turn.await.map_err(|_| Fault::Unavailable.error("busy", "too many models wait to be parsed"))?;
 
         let mut engine = lock(&self.idle).pop().unwrap_or_default();
-        let exhaustive = samples.len() as u64 == job.points;
-        let order = Order::Validate { samples, exhaustive, capacity: CAPACITY, timeout: self.timeout };
-        let mut finished = engine.order(&order, Some(&job.input), drop).await;
+        let mut finished = engine.order(order, Some(&job.input), drop).await;
         if finished.is_err() {
             // The first crash may have come from outside.
-            finished = engine.order(&order, Some(&job.input), drop).await;
+            finished = engine.order(order, Some(&job.input), drop).await;
         }
         engine.shed();
         lock(&self.idle).push(engine);
-        match finished.map(|finished| finished.outcome) {
-            Ok(Outcome::Accepted) => Ok(()),
-            Ok(Outcome::Refused(error)) => Err(error.into()),
-            Ok(Outcome::Overran(Diagnostic { code, .. })) => {
+        let Finished { outcome, attachments, .. } = finished.map_err(|Crash(reason)| {
+            tracing::error!(reason, owner = job.owner, "a validator crashed");
+            Fault::Invalid.error("crashed", format!("{failure}: {reason}"))
+        })?;
+        match outcome {
+            Outcome::Accepted | Outcome::Replied => Ok(attachments),
+            Outcome::Refused(error) => Err(error.into()),
+            Outcome::Overran(Diagnostic { code, .. }) => {
                 let (time, memory) = (humantime::format_duration(self.timeout), CAPACITY.memory >> 30);
-                Err(Fault::Invalid
-                    .error(&code, format!("the model could not be parsed within {time} and {memory} GiB")))
+                Err(Fault::Invalid.error(&code, format!("{failure} within {time} and {memory} GiB")))
             }
-            Ok(outcome) => Err(Error::internal(format!("a validator answered {outcome:?}"))),
-            Err(Crash(reason)) => {
-                tracing::error!(reason, owner = job.owner, "a validator crashed");
-                Err(Fault::Invalid.error("crashed", format!("the model could not be parsed: {reason}")))
-            }
+            outcome => Err(Error::internal(format!("a validator answered {outcome:?}"))),
         }
     }
 }

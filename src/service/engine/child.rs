@@ -13,6 +13,7 @@ use super::pace::Pace;
 use super::{ATTACHMENT, Capacity, MESSAGE, Order, Outcome, Reply, frame_header, read_header};
 use crate::host::resident_bytes;
 use crate::service::lock;
+use crate::service::operation::{self, Files, Workspace};
 use crate::service::packed::{Packed, to_json};
 use crate::service::record::{Place, Point, limit_reached};
 use crate::service::submission::Input;
@@ -21,6 +22,9 @@ const TICK: Duration = Duration::from_millis(100);
 /// For how long a reading of the process's memory stands.
 const RECENT: Duration = Duration::from_millis(10);
 const MEMORY_LIMIT: &str = "memory_limit";
+
+/// The outcome of an order, with its attachments.
+type Done = (Outcome, Vec<Packed>);
 
 /// Follows the running order, and ends the process if the engine misses its own limits.
 #[derive(Default)]
@@ -98,12 +102,7 @@ fn detach() {
     }
 }
 
-fn obey(
-    order: Order,
-    attachment: Option<Packed>,
-    sweep: &mut Option<Sweep>,
-    watchdog: &Watchdog,
-) -> io::Result<(Outcome, Vec<Packed>)> {
+fn obey(order: Order, attachment: Option<Packed>, sweep: &mut Option<Sweep>, watchdog: &Watchdog) -> io::Result<Done> {
     let unexpected = || io::Error::other("an order came without its input");
     let input = |capacity: Capacity| -> io::Result<Input> {
         let mut input: Input = attachment.as_ref().ok_or_else(unexpected)?.parse()?;
@@ -119,17 +118,20 @@ fn obey(
     match order {
         Order::Validate { samples, exhaustive, capacity, timeout } => {
             let input = input(capacity)?;
-            *watchdog.lock() = Watched {
-                busy: true,
-                deadline: Some(Instant::now() + timeout),
-                memory: Some(capacity.memory),
-                ..Watched::default()
-            };
-            let result = validate(&input, samples, exhaustive);
-            // Or the same model would pass or fail by when the watchdog happens to look.
-            Ok(watchdog.lock().overrun().map_or_else(|| verdict(result), |error| (Outcome::Overran(error), vec![])))
+            Ok(watchdog.confine(capacity, timeout, || verdict(validate(&input, samples, exhaustive))))
         }
-        Order::Check(capacity) => Ok(check(&input(capacity)?, watchdog)),
+        Order::Call { call, capacity, timeout } => {
+            let mut input = input(capacity)?;
+            // An engine that minds the time stops first, with the better message.
+            let own_limit = timeout.as_secs_f64() * 0.9;
+            let options = &mut input.request.options;
+            options.timeout = Some(options.timeout.map_or(own_limit, |seconds| seconds.min(own_limit)));
+            Ok(watchdog.confine(capacity, timeout, || match call.answer(&input, watchdog) {
+                Ok(answer) => (Outcome::Replied, vec![answer]),
+                Err(error) => (Outcome::Refused(error), vec![]),
+            }))
+        }
+        Order::Check(capacity) => Ok(run_job(&input(capacity)?, watchdog)),
         Order::Open(capacity) => {
             let input = input(capacity)?;
             let (confined, threads) = (watchdog.lock().confined, input.request.options.threads);
@@ -158,7 +160,7 @@ fn obey(
                 if std::mem::replace(&mut input.request.options.threads, wanted) != wanted {
                     *session = None;
                 }
-                let outgrown = *confined && is_out_of_memory(&outcome);
+                let outgrown = *confined && is_out_of_memory(outcome.as_ref().map(Some));
                 if outgrown {
                     watchdog.lock().out_of_memory = true;
                     batches.close();
@@ -194,15 +196,37 @@ fn validate(input: &Input, samples: Vec<Constants>, exhaustive: bool) -> Result<
     first.map_or(Ok(()), Err)
 }
 
-fn check(input: &Input, watchdog: &Watchdog) -> (Outcome, Vec<Packed>) {
+fn run_job(input: &Input, watchdog: &Watchdog) -> Done {
     watchdog.arm(&input.request.options);
-    let outcome = input.session().and_then(|mut session| session.check(&Constants::new(), watchdog));
-    watchdog.lock().out_of_memory = is_out_of_memory(&outcome);
-    let mut report = match outcome {
+    let mut files = Files::new(input.max_output.unwrap_or(0));
+    let outcome = input.session().and_then(|mut session| {
+        let workspace =
+            Workspace { request: &input.request, session: &mut session, observer: watchdog, files: &mut files };
+        match &input.operation {
+            Some(operation) => operation.run(workspace),
+            None => operation::check(workspace),
+        }
+    });
+    watchdog.lock().out_of_memory = is_out_of_memory(outcome.as_ref().map(Option::as_ref));
+    let report = match outcome {
         Ok(report) => report,
         Err(error) => return (Outcome::Refused(error), vec![]),
     };
     watchdog.lock().deadline = None;
+    // The cache key cannot tell how fast the worker was, or how much memory it had.
+    let reusable = report.as_ref().and_then(limit_reached).is_none() && !watchdog.lock().ran_short;
+    let has_report = report.is_some();
+    let (places, mut attachments) = report.map(pack_report).unwrap_or_default();
+    let mut entries = Vec::new();
+    for file in files.into_written() {
+        entries.push((file.entry, file.parts.len()));
+        attachments.extend(file.parts);
+    }
+    (Outcome::Answered { has_report, places, files: entries, reusable }, attachments)
+}
+
+/// Gives the places of the witnesses that are too long for the report, and then the report followed by those witnesses.
+fn pack_report(mut report: Report) -> (Vec<Place>, Vec<Packed>) {
     let of_results =
         report.summarise_witnesses().into_iter().map(|(index, whole)| (Place::Result(index as u32), whole));
     let of_warnings = report.warnings.iter_mut().zip(0..).filter_map(|(warning, index)| {
@@ -211,15 +235,16 @@ fn check(input: &Input, watchdog: &Watchdog) -> (Outcome, Vec<Packed>) {
     let (places, mut attachments): (_, Vec<_>) =
         of_results.chain(of_warnings).map(|(place, whole)| (place, Packed::large_json(&whole))).unzip();
     attachments.insert(0, Packed::json(&report));
-    // The cache key cannot tell how fast the worker was, or how much memory it had.
-    let reusable = limit_reached(&report).is_none() && !watchdog.lock().ran_short;
-    (Outcome::Answered { places, reusable }, attachments)
+    (places, attachments)
 }
 
 /// Whether the model, or any property, reached the limit on memory.
-fn is_out_of_memory(outcome: &Result<Report, Diagnostic>) -> bool {
+fn is_out_of_memory(outcome: Result<Option<&Report>, &Diagnostic>) -> bool {
     match outcome {
-        Ok(report) => report.results.iter().flat_map(|result| &result.error).any(|error| error.code == MEMORY_LIMIT),
+        Ok(report) => {
+            let results = report.iter().flat_map(|report| &report.results);
+            results.flat_map(|result| &result.error).any(|error| error.code == MEMORY_LIMIT)
+        }
         Err(error) => error.code == MEMORY_LIMIT,
     }
 }
@@ -268,7 +293,7 @@ impl Batches {
         self.is_open = false;
     }
 
-    fn pack(self) -> (Outcome, Vec<Packed>) {
+    fn pack(self) -> Done {
         (
             Outcome::Batches { runs: self.runs, setup: self.setup },
             self.texts.iter().map(|text| Packed::text(text)).collect(),
@@ -287,6 +312,15 @@ impl Watchdog {
         let mut watched = self.lock();
         watched.deadline = allowance.and_then(|allowance| Instant::now().checked_add(allowance));
         watched.memory = options.max_memory.map(|bytes| bytes.saturating_add(bytes / 8 + (64 << 20)));
+    }
+
+    /// Runs short work under limits that leave it no room.
+    fn confine(&self, capacity: Capacity, timeout: Duration, work: impl FnOnce() -> Done) -> Done {
+        let (deadline, memory) = (Some(Instant::now() + timeout), Some(capacity.memory));
+        *self.lock() = Watched { busy: true, deadline, memory, ..Watched::default() };
+        let done = work();
+        // Or the same model would pass or fail by when the watchdog happens to look.
+        self.lock().overrun().map_or(done, |error| (Outcome::Overran(error), vec![]))
     }
 
     fn patrol(&self) {

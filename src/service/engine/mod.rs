@@ -14,7 +14,8 @@ use serde::{Deserialize, Serialize};
 pub use child::main;
 pub use process::{Crash, Engine, Finished, executable};
 
-use super::record::Place;
+use super::call::Call;
+use super::record::{Place, StoredFile};
 
 /// As its only argument, this makes the program run `main`.
 pub const ARGUMENT: &str = "engine";
@@ -44,7 +45,9 @@ pub struct Capacity {
 pub enum Order {
     /// Tells whether the attached input is valid at one of these points.
     Validate { samples: Vec<Constants>, exhaustive: bool, capacity: Capacity, timeout: Duration },
-    /// Checks the attached input.
+    /// Answers a call about the attached input.
+    Call { call: Call, capacity: Capacity, timeout: Duration },
+    /// Checks the attached input, or runs its operation.
     Check(Capacity),
     /// Makes the attached input the sweep that `Points` works on.
     Open(Capacity),
@@ -60,9 +63,13 @@ pub enum Order {
 pub enum Outcome {
     Accepted,
     Refused(Diagnostic),
-    /// The report is attached, and then a witness for each place.
+    /// The answer to a call is attached.
+    Replied,
+    /// The report is attached if there is one, then a witness for each place, and then so many parts of each file.
     Answered {
+        has_report: bool,
         places: Vec<Place>,
+        files: Vec<(StoredFile, usize)>,
         reusable: bool,
     },
     /// The results of each run of points are attached.

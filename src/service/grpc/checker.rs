@@ -9,6 +9,7 @@ use super::pb::{self, checker_server::Checker, witness_request::Of};
 use super::report::list;
 use super::witness::witness_parts;
 use crate::service::api::{Admin, Caller, ListQuery, Page, PointQuery, parse_id, parse_wait};
+use crate::service::call::{Call, Validation};
 use crate::service::cluster::{OwnerChange, QueueChange, WorkerChange};
 use crate::service::error::{Error, Result};
 use crate::service::record::{Kind, Place, Record};
@@ -24,6 +25,7 @@ pub struct Service;
 impl Checker for Service {
     type WatchJobStream = Answers<pb::Job>;
     type GetWitnessStream = Answers<pb::WitnessPart>;
+    type GetJobFileStream = Answers<pb::FilePart>;
     type WatchSweepStream = Answers<pb::Sweep>;
     type StreamSweepResultsStream = Answers<pb::Point>;
     type GetSweepCsvStream = Answers<pb::CsvPart>;
@@ -66,6 +68,25 @@ impl Checker for Service {
         };
         let witness = caller.witness(parse_id(Kind::Job, &request.id)?, place).await?;
         many(caller.until_revoked(witness_parts(witness).await?))
+    }
+
+    async fn derive_job(&self, request: Request<pb::DeriveRequest>) -> Answer<pb::Job> {
+        let (caller, pb::DeriveRequest { id, operation, wait_seconds }) = open(request)?;
+        let operation = operation.unwrap_or_default().try_into()?;
+        one(job(caller.derive(parse_id(Kind::Job, &id)?, operation, parse_wait(wait_seconds)?).await?)?)
+    }
+
+    async fn get_job_file(&self, request: Request<pb::FileRequest>) -> Answer<Answers<pb::FilePart>> {
+        let (caller, pb::FileRequest { id, name }) = open(request)?;
+        let (_, parts) = caller.file(parse_id(Kind::Job, &id)?, &name).await?;
+        many(parts.map_ok(|content| pb::FilePart { content }))
+    }
+
+    async fn validate_model(&self, request: Request<pb::Submission>) -> Answer<pb::Validation> {
+        let (caller, submission) = open(request)?;
+        let size = prost::Message::encoded_len(&submission);
+        let Validation { error } = caller.call(size, || Ok((submission.try_into()?, Call::Validate))).await?;
+        one(pb::Validation { error: error.map(Into::into) })
     }
 
     async fn submit_sweep(&self, request: Request<pb::SubmitRequest>) -> Answer<pb::Sweep> {

@@ -40,7 +40,7 @@ fn constants(constants: BTreeMap<String, pb::Constant>) -> Result<Constants> {
 }
 
 /// The text of a file that came as text or as bytes.
-fn file_text(what: &str, text: Option<String>, bytes: Option<Vec<u8>>) -> Result<Option<String>> {
+pub fn file_text(what: &str, text: Option<String>, bytes: Option<Vec<u8>>) -> Result<Option<String>> {
     match (text, bytes) {
         (Some(_), Some(_)) => Err(Error::malformed(format!("{what} is given both as text and as bytes"))),
         (text, None) => Ok(text),
@@ -102,6 +102,7 @@ impl TryFrom<pb::Submission> for Submission {
             points,
             priority: message.priority,
             labels: message.labels,
+            operation: message.operation.map(TryInto::try_into).transpose()?,
             options: JobOptions {
                 engine,
                 precision,
@@ -153,6 +154,7 @@ impl From<Submission> for pb::Submission {
             points: Vec::new(),
             priority: submission.priority,
             labels: submission.labels,
+            operation: submission.operation.map(Into::into),
             options: Some(pb::Options {
                 engine,
                 precision,
@@ -189,6 +191,8 @@ pub fn job(record: Record) -> Result<pb::Job> {
         cached: job.cached,
         attempts: job.attempts,
         progress: job.progress.map(Into::into),
+        operation: job.operation,
+        files: job.files.into_iter().map(|file| pb::StoredFile { name: file.name, bytes: file.bytes }).collect(),
         report: report.map(Into::into),
         error: job.error.map(Into::into),
         warnings: list(job.warnings),

@@ -3,6 +3,7 @@
 mod checker;
 mod cluster;
 mod messages;
+mod operation;
 mod report;
 mod status;
 #[cfg(test)]

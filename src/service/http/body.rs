@@ -68,6 +68,9 @@ pub struct Upload {
     /// `NAME=VALUE,NAME=VALUE`.
     #[schema(nullable = false)]
     labels: Option<String>,
+    /// A JSON object.
+    #[schema(nullable = false)]
+    operation: Option<String>,
 }
 
 pub async fn receive(request: Request, limits: &Limits) -> Result<Received> {
@@ -85,6 +88,15 @@ pub async fn receive_json<T: DeserializeOwned>(request: Request, limits: &Limits
     let limits = Limits { max_body: limits.max_body.min(SMALL_BODY), ..limits.clone() };
     let (_, bytes) = receive_bytes(request, &limits, &[&media_type]).await?;
     json("the body", if bytes.is_empty() { b"null" } else { &bytes })
+}
+
+/// A JSON body that may hold users' files: its size, and the work of decoding it, which belongs on a blocking thread.
+pub async fn receive_large_json<T: DeserializeOwned>(
+    request: Request,
+    limits: &Limits,
+) -> Result<(usize, impl FnOnce() -> Result<T> + Send + use<T>)> {
+    let (_, bytes) = receive_bytes(request, limits, &[JSON]).await?;
+    Ok((bytes.len(), move || json("the body", &bytes)))
 }
 
 fn header_text(headers: &HeaderMap, name: HeaderName) -> &str {
@@ -173,7 +185,9 @@ fn json<T: DeserializeOwned>(what: &str, bytes: &[u8]) -> Result<T> {
 }
 
 fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
-    for (name, least) in [("model", 1), ("properties", 0), ("options", 0), ("language", 0), ("priority", 0)] {
+    for (name, least) in
+        [("model", 1), ("properties", 0), ("options", 0), ("language", 0), ("priority", 0), ("operation", 0)]
+    {
         match parts.iter().filter(|part| part.name == name).count() {
             count if count < least => return Err(invalid(format!("the form has no part `{name}`"))),
             2.. => return Err(invalid(format!("the form has several parts `{name}`"))),
@@ -197,6 +211,7 @@ fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
             "query" => submission.queries.push(text),
             "language" => submission.model.language = Some(text.trim().parse().map_err(invalid)?),
             "priority" => submission.priority = Some(json("the part `priority`", text.as_bytes())?),
+            "operation" => submission.operation = Some(json("the part `operation`", text.as_bytes())?),
             "labels" => submission.labels.append(&mut labels::parse(text.trim())?),
             "options" => submission.options = json("the part `options`", text.as_bytes())?,
             "constants" if text.trim_start().starts_with('{') => {
@@ -219,7 +234,7 @@ fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
             _ => {
                 return Err(invalid(format!(
                     "the part `{name}` is not one of model, properties, file, query, constants, options, language, \
-                    priority, labels"
+                    priority, labels, operation"
                 )));
             }
         }

@@ -124,9 +124,14 @@ pub async fn submit<View: From<Record> + Serialize>(
     let received = body::receive(request, caller.limits()).await?;
     let (key, wait) = (key.map_err(|_| Error::malformed("the Idempotency-Key is not ASCII text"))?, wait.duration()?);
     let record = caller.submit(kind, received.size(), move || received.decode(kind), key, wait).await?;
+    Ok(submitted::<View>(kind, record, wait))
+}
+
+/// The answer to a request that queued work, and waited up to `wait` for it.
+pub fn submitted<View: From<Record> + Serialize>(kind: Kind, record: Record, wait: Duration) -> Response {
     let status = if record.job.state.has_ended() && !wait.is_zero() { StatusCode::OK } else { StatusCode::ACCEPTED };
     let location = format!("/v1/{}s/{}", kind.name(), record.job.id);
-    Ok((status, [(header::LOCATION, location)], view::<View>(record)).into_response())
+    (status, [(header::LOCATION, location)], view::<View>(record)).into_response()
 }
 
 pub fn view<View: From<Record>>(record: Record) -> Json<View> {

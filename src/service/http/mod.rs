@@ -6,6 +6,7 @@ mod calls;
 mod files;
 mod jobs;
 mod openapi;
+mod operations;
 mod problem;
 mod sweeps;
 mod warnings;
@@ -39,6 +40,9 @@ pub fn router(server: Arc<Server>) -> Router {
         .route("/v1/jobs/{id}/request", get(jobs::request))
         .route("/v1/jobs/{id}/results/{index}/witness", get(jobs::result_witness))
         .route("/v1/jobs/{id}/warnings/{index}/witness", get(jobs::warning_witness))
+        .route("/v1/jobs/{id}/derive", post(operations::derive))
+        .route("/v1/jobs/{id}/files/{name}", get(operations::file))
+        .route("/v1/validate", post(operations::validate))
         .route("/v1/sweeps", post(sweeps::submit).get(sweeps::list))
         .route("/v1/sweeps/{id}", get(sweeps::get).delete(sweeps::delete))
         .route("/v1/sweeps/{id}/cancel", post(sweeps::cancel))

@@ -7,7 +7,7 @@ use axum::response::IntoResponse;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
-use super::{Problem, admin, files, jobs, problem, sweeps};
+use super::{Problem, admin, files, jobs, operations, problem, sweeps};
 use crate::service::packed::to_json;
 
 #[derive(OpenApi)]
@@ -22,6 +22,9 @@ use crate::service::packed::to_json;
         jobs::request,
         jobs::result_witness,
         jobs::warning_witness,
+        operations::derive,
+        operations::file,
+        operations::validate,
         sweeps::submit,
         sweeps::list,
         sweeps::get,
@@ -75,7 +78,7 @@ fn complete(mut document: Value) -> Value {
         for operation in operations.as_object_mut().into_iter().flat_map(|operations| operations.values_mut()) {
             let owned = path.starts_with("/v1/");
             let has_body = operation.get("requestBody").is_some();
-            let submits = has_body && (path == "/v1/jobs" || path == "/v1/sweeps");
+            let submits = has_body && (path == "/v1/jobs" || path == "/v1/sweeps" || path.ends_with("/derive"));
             let retries = path.ends_with("/retry");
             let refusals = [
                 ("400", owned, "The request cannot be read."),
@@ -90,7 +93,11 @@ fn complete(mut document: Value) -> Value {
                     path.contains("{id}") || path.ends_with("/workers"),
                     "You have nothing with that id, index or name.",
                 ),
-                ("409", retries || path.ends_with("/witness"), "The work has not ended yet."),
+                (
+                    "409",
+                    retries || ["/witness", "/derive", "/files/{name}"].iter().any(|end| path.ends_with(end)),
+                    "The work has not ended yet.",
+                ),
                 ("413", has_body, "The body is too large."),
                 ("415", has_body, "The body has a media type that the route does not take."),
                 (

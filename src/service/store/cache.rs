@@ -23,9 +23,9 @@ impl Store {
         let mut transaction = self.writer.begin().await?;
         let copy = "INSERT INTO jobs (id, idempotency_key, fingerprint, labels, priority,
                 copy_of, created_at, started_at, finished_at, partly_answered,
-                kind, owner, name, state, points, chunk_size, succeeded, swept, input, report)
+                kind, owner, name, state, points, chunk_size, succeeded, swept, input, report, operation, files)
             SELECT $1, $2, $3, $5, $6, id, {now}, {now}, {now}, partly_answered,
-                kind, owner, name, state, points, chunk_size, succeeded, swept, input, report
+                kind, owner, name, state, points, chunk_size, succeeded, swept, input, report, operation, files
             FROM jobs WHERE id = $4 {keep} ON CONFLICT DO NOTHING";
         let copied = sql!(
             self,
@@ -51,6 +51,11 @@ impl Store {
             }
         };
         sql!(self, parts, id.to_string(), &original).execute(&mut transaction).await?;
+        if new.operation.is_some() {
+            let files = "INSERT INTO file_parts (job_id, name, part, content)
+                SELECT $1, name, part, content FROM file_parts WHERE job_id = $2";
+            sql!(self, files, id.to_string(), &original).execute(&mut transaction).await?;
+        }
         self.count_outcome(&mut transaction, new.kind, "cached", 0).await?;
         transaction.commit().await?;
         Ok(Some(Admission::Stored(id)))

@@ -15,7 +15,7 @@ use crate::service::packed::{Packed, to_json};
 use crate::service::record::{Job, Kind, Place, Record, State, Timestamp};
 
 const COLUMNS: &str = "id, state, name, created_at, started_at, finished_at, copy_of, attempts, swept, points,
-    succeeded, failed, error, priority, labels, partly_answered, reused,
+    succeeded, failed, error, priority, labels, partly_answered, reused, operation, files,
     CASE WHEN kind = 'job' AND state = 'running' THEN (SELECT progress FROM tasks WHERE job_id = jobs.id) END AS progress";
 
 /// More than can be under way at once, since each holds a connection.
@@ -51,6 +51,8 @@ pub struct NewJob {
     pub model_key: Option<String>,
     /// The results that earlier sweeps already have.
     pub reused: Vec<Batch>,
+    /// The name of a job's operation.
+    pub operation: Option<&'static str>,
 }
 
 /// Which work a list shows.
@@ -126,8 +128,8 @@ impl Store {
     fn insertion(&self, new: &NewJob, id: Uuid, max_jobs: u64) -> Statement {
         let insert =
             "INSERT INTO jobs (id, kind, owner, name, fingerprint, idempotency_key, engine, points, chunk_size,
-                swept, input, cache_key, priority, memory, labels, model_key, state, created_at)
-            SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, 'queued', {now}
+                swept, input, cache_key, priority, memory, labels, model_key, operation, state, created_at)
+            SELECT $1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14, $15, $16, $18, 'queued', {now}
             WHERE (SELECT count(*) FROM tasks WHERE owner = $3 AND kind = 'job') < $17
             ON CONFLICT DO NOTHING RETURNING id";
         let enqueue = "INSERT INTO tasks (job_id, kind, owner, chunk, priority, memory, turn, queued_at, available_at)
@@ -156,6 +158,7 @@ impl Store {
             labels::encode(&new.labels),
             new.model_key.as_deref(),
             max_jobs.min(i64::MAX as u64) as i64,
+            new.operation,
         )
     }
 
@@ -353,6 +356,8 @@ fn record(row: &AnyRow) -> Result<Record> {
         cached: row.try_get::<Option<String>, _>("copy_of")?.is_some(),
         attempts: count(row, "attempts")?,
         progress: json(row, "progress")?,
+        operation: row.try_get("operation")?,
+        files: json(row, "files")?.unwrap_or_default(),
         report: None,
         error: json(row, "error")?,
         warnings: Vec::new(),

@@ -12,6 +12,7 @@ macro_rules! sql {
 mod cache;
 mod connection;
 mod controls;
+mod files;
 mod jobs;
 mod notifications;
 mod pool;
@@ -67,6 +68,11 @@ const MIGRATIONS: &[(&str, &str, &str)] = &[
         "administration",
         include_str!("../../../migrations/postgres/0004_administration.sql"),
         include_str!("../../../migrations/sqlite/0004_administration.sql"),
+    ),
+    (
+        "files",
+        include_str!("../../../migrations/postgres/0005_files.sql"),
+        include_str!("../../../migrations/sqlite/0005_files.sql"),
     ),
 ];
 

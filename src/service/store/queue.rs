@@ -13,6 +13,7 @@ use super::jobs::{id, kind, place_number};
 use super::scheduling::{IN_LANE, claimable, lane};
 use super::statistics::count_ended_job;
 use super::{Lane, Profile, Result, Session, Statement, Store, Topic, bytes, count, millis};
+use crate::service::operation::PackedFile;
 use crate::service::packed::{Packed, to_json};
 use crate::service::record::{Kind, Place, State};
 
@@ -56,11 +57,12 @@ pub struct Claim {
     pub is_under_way: bool,
 }
 
-/// A job's report, and the witnesses that it only summarises.
+/// A job's report, the witnesses that it only summarises, and its files.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Answer {
-    pub report: Packed,
+    pub report: Option<Packed>,
     pub witnesses: Vec<(Place, Packed)>,
+    pub files: Vec<PackedFile>,
     /// False if a limit cut it short, so that another run might get further.
     pub reusable: bool,
 }
@@ -195,14 +197,14 @@ impl Store {
             claim.attempt,
             claim.job.to_string(),
             state.name(),
-            answer.map(|answer| &answer.report.0),
+            answer.and_then(|answer| answer.report.as_ref()).map(|report| &report.0),
             outcome.as_ref().err().map(to_json),
             answer.filter(|answer| answer.reusable).map(|_| build),
             claim.since,
         );
-        let held = match answer.map(|answer| &answer.witnesses[..]) {
-            None | Some([]) => self.run_chain(completion).await?,
-            Some(witnesses) => self.complete_with(completion, claim.job, witnesses).await?,
+        let held = match answer.filter(|answer| !answer.witnesses.is_empty() || !answer.files.is_empty()) {
+            None => self.run_chain(completion).await?,
+            Some(answer) => self.complete_with(completion, claim.job, answer).await?,
         };
         if held {
             self.notifications.send(Topic::Job(claim.job));
@@ -210,14 +212,17 @@ impl Store {
         Ok(held)
     }
 
-    async fn complete_with(&self, completion: Statement, job: Uuid, witnesses: &[(Place, Packed)]) -> Result<bool> {
+    async fn complete_with(&self, completion: Statement, job: Uuid, answer: &Answer) -> Result<bool> {
         let mut transaction = self.writer.begin().await?;
         if completion.fetch_optional(&mut transaction).await?.is_none() {
             return Ok(false);
         }
-        for (place, witness) in witnesses {
+        for (place, witness) in &answer.witnesses {
             let text = "INSERT INTO witnesses (job_id, place, witness) VALUES ($1, $2, $3)";
             sql!(self, text, job.to_string(), place_number(*place), &witness.0).execute(&mut transaction).await?;
+        }
+        if !answer.files.is_empty() {
+            self.add_files(&mut transaction, job, &answer.files).await?;
         }
         transaction.commit().await?;
         Ok(true)

@@ -118,6 +118,7 @@ fn job(owner: &str) -> NewJob {
         reused: vec![],
         priority: 0,
         memory: 0,
+        operation: None,
     }
 }
 
@@ -134,7 +135,8 @@ fn worker(name: &str, lease: Duration) -> Profile {
 }
 
 fn answer(text: &str) -> std::result::Result<Answer, Diagnostic> {
-    Ok(Answer { report: Packed::json(&text), witnesses: vec![(Place::Result(1), Packed::text(text))], reusable: true })
+    let witnesses = vec![(Place::Result(1), Packed::text(text))];
+    Ok(Answer { report: Some(Packed::json(&text)), witnesses, files: Vec::new(), reusable: true })
 }
 
 fn batch(points: Range<u64>, failed: bool) -> Batch {

@@ -12,10 +12,12 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use json::{FileContent, PropertyKey};
+use json::PropertyKey;
 pub use prepare::{Input, Prepared};
 
+use super::file_content::{self, FileContent};
 use super::labels::Labels;
+use super::operation::Operation;
 use super::packed::to_json;
 use super::record::Kind;
 use crate::arguments::parse_size;
@@ -31,7 +33,7 @@ use crate::arguments::parse_size;
 pub struct Submission {
     pub model: Model,
     /// A property file. With no property at all, the job reports the size of the state space.
-    #[serde(default, deserialize_with = "json::optional_file")]
+    #[serde(default, deserialize_with = "file_content::optional_file")]
     #[schema(value_type = Option<FileContent>)]
     pub properties: Option<String>,
     /// The name that diagnostics give the property file.
@@ -56,6 +58,9 @@ pub struct Submission {
     #[serde(default, skip_serializing_if = "Labels::is_empty")]
     #[schema(value_type = BTreeMap<String, String>)]
     pub labels: Labels,
+    /// What a job does in place of a plain check.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operation: Option<Operation>,
 }
 
 /// The limits that a retry changes. One that is absent stays as it was.
@@ -84,12 +89,12 @@ pub struct NewLimits {
 pub struct Model {
     /// The file's name, whose extension tells the language. `model.prism` if absent.
     pub name: Option<String>,
-    #[serde(deserialize_with = "json::file")]
+    #[serde(deserialize_with = "file_content::file")]
     #[schema(value_type = FileContent)]
     pub source: String,
     pub language: Option<Language>,
     /// Every file that the model includes, by its path relative to the model.
-    #[serde(default, deserialize_with = "json::files")]
+    #[serde(default, deserialize_with = "file_content::files")]
     #[schema(value_type = BTreeMap<String, FileContent>)]
     pub files: BTreeMap<String, String>,
 }
@@ -190,6 +195,7 @@ impl Submission {
             points: None,
             priority: None,
             labels: Labels::new(),
+            operation: None,
             options: JobOptions {
                 engine: Some(options.engine),
                 precision: Some(options.precision),

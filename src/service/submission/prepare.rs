@@ -10,6 +10,7 @@ use crate::service::build_id::build_id;
 use crate::service::digest::sha256;
 use crate::service::labels;
 use crate::service::limits::Limits;
+use crate::service::operation::Operation;
 use crate::service::packed::{Packed, to_json};
 use crate::service::record::Kind;
 use crate::service::store::NewJob;
@@ -34,6 +35,11 @@ pub struct Input {
     /// The properties to answer, or none for all.
     #[serde(default)]
     pub only: Vec<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub operation: Option<Operation>,
+    /// The most bytes of the files that the operation writes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_output: Option<u64>,
 }
 
 impl Input {
@@ -58,7 +64,11 @@ impl Input {
 
     /// A job reports its bad properties at little cost. A sweep would do so at every point, so it must have a good one.
     pub fn validate(&self, session: &mut Session, point: &Constants) -> Result<(), Diagnostic> {
-        if self.swept.is_empty() { session.validate(point) } else { session.validate_with_properties(point) }
+        match &self.operation {
+            Some(operation) => operation.validate(session),
+            None if self.swept.is_empty() => session.validate(point),
+            None => session.validate_with_properties(point),
+        }
     }
 }
 
@@ -79,8 +89,21 @@ impl Submission {
     ) -> Result<Prepared, Diagnostic> {
         let listed = self.points.as_ref().map_or("", |points| &points.lines);
         let fingerprint = sha256(&[to_json(&(owner, kind.name(), &self)).as_bytes(), listed.as_bytes()]);
-        let Self { model, properties, properties_name, queries, constants, points, options: asked, priority, labels } =
-            self;
+        let Self {
+            model,
+            properties,
+            properties_name,
+            queries,
+            constants,
+            points,
+            options: asked,
+            priority,
+            labels,
+            operation,
+        } = self;
+        if kind != Kind::Job && operation.is_some() {
+            return Err(Diagnostic::new("invalid_sweep", "only a single job can have an `operation`"));
+        }
         labels::check(&labels)?;
         let name = model.name.unwrap_or(DEFAULT_MODEL_NAME.into());
         let properties = properties.map(|source| Text { name: properties_name.unwrap_or("properties".into()), source });
@@ -123,7 +146,9 @@ impl Submission {
             options,
         };
         // The input has the limits that the server filled in, which shape the answer as much as those that were asked for.
-        let input = Input { request, swept: swept.clone(), grid, only: asked.only };
+        let operation_name = operation.as_ref().map(Operation::name);
+        let max_output = operation.is_some().then_some(limits.max_output);
+        let input = Input { request, swept: swept.clone(), grid, only: asked.only, operation, max_output };
         let model_key = (kind == Kind::Sweep).then(|| input.model_key());
         let input = to_json(&input);
         let listed = points.as_ref().map_or("", |points| &points.lines);
@@ -146,6 +171,7 @@ impl Submission {
             model_key,
             reused: Vec::new(),
             memory: 0,
+            operation: operation_name,
         };
         Ok(Prepared { job, samples })
     }

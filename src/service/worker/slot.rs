@@ -12,6 +12,7 @@ use tracing::{Instrument, info, warn};
 use super::Worker;
 use crate::service::build_id::build_id;
 use crate::service::engine::{Crash, Engine, Finished, Order, Outcome};
+use crate::service::operation::PackedFile;
 use crate::service::packed::Packed;
 use crate::service::record::Kind;
 use crate::service::store::{self, Answer, Batch, Claim, Release, Then, Topic};
@@ -182,12 +183,16 @@ impl Task<'_> {
             return Err(Stop::Outgrown(memory));
         }
         let mut attachments = attachments.into_iter();
-        match (outcome, attachments.next()) {
-            (Outcome::Answered { places, reusable }, Some(report)) => {
-                Ok(Ok(Answer { report, witnesses: places.into_iter().zip(attachments).collect(), reusable }))
+        match outcome {
+            Outcome::Answered { has_report, places, files, reusable } => {
+                let report = if has_report { attachments.next() } else { None };
+                let witnesses = places.into_iter().zip(attachments.by_ref()).collect();
+                let with_parts =
+                    |(entry, count)| PackedFile { entry, parts: attachments.by_ref().take(count).collect() };
+                Ok(Ok(Answer { report, witnesses, files: files.into_iter().map(with_parts).collect(), reusable }))
             }
-            (Outcome::Refused(error) | Outcome::Overran(error), _) => Ok(Err(error)),
-            (outcome, _) => Err(unexpected(&outcome)),
+            Outcome::Refused(error) | Outcome::Overran(error) => Ok(Err(error)),
+            outcome => Err(unexpected(&outcome)),
         }
     }
 

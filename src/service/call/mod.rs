@@ -1,0 +1,34 @@
+//! Short questions about a model, which a server answers at once and does not store. They run in the child processes
+//! that parse submissions, under the same limits.
+
+use adaptcheck_check::{Constants, Diagnostic, Observer};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::packed::Packed;
+use super::submission::Input;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Call {
+    /// Its answer is a [`Validation`].
+    Validate,
+}
+
+/// What can be told about a model without building its state space.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct Validation {
+    /// Why a job with this model would be refused, if it would.
+    pub error: Option<Diagnostic>,
+}
+
+impl Call {
+    /// The answer as JSON. An error refuses the call.
+    pub fn answer(&self, input: &Input, _observer: &dyn Observer) -> Result<Packed, Diagnostic> {
+        match self {
+            Self::Validate => {
+                let verdict = input.session().and_then(|mut session| session.validate(&Constants::new()));
+                Ok(Packed::json(&Validation { error: verdict.err() }))
+            }
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Operations as protobuf.
+
+use super::messages::variant;
+use super::pb::{self, operation::Kind};
+use super::report::twin_enums;
+use crate::service::error::{Error, Result};
+use crate::service::operation::{self, Export, Operation};
+
+twin_enums! {
+    operation::ExportFormat { Prism, Dot, Net }
+}
+
+impl TryFrom<pb::Operation> for Operation {
+    type Error = Error;
+
+    fn try_from(message: pb::Operation) -> Result<Self> {
+        Ok(match message.kind.ok_or_else(|| Error::malformed("the operation is empty, or of an unknown kind"))? {
+            Kind::Export(pb::Export { format, parameters, properties }) => {
+                let format = variant::<pb::ExportFormat, _>("format", format)?.unwrap_or_default();
+                Self::Export(Export { format, parameters, properties })
+            }
+        })
+    }
+}
+
+impl From<Operation> for pb::Operation {
+    fn from(operation: Operation) -> Self {
+        let kind = match operation {
+            Operation::Export(Export { format, parameters, properties }) => {
+                Kind::Export(pb::Export { format: pb::ExportFormat::from(format).into(), parameters, properties })
+            }
+        };
+        Self { kind: Some(kind) }
+    }
+}

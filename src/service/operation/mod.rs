@@ -1,0 +1,57 @@
+//! What a job can do in place of a plain check. Each operation is one command of the command line.
+
+mod export;
+mod files;
+
+use adaptcheck_check::{Constants, Diagnostic, Observer, Report, Request, Session};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub use export::{Export, ExportFormat};
+pub use files::{Files, PackedFile};
+
+/// What a job does in place of a plain check: an object with one field, which names the operation.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Operation {
+    /// Writes the model in another form.
+    Export(Export),
+}
+
+/// What an operation works on, in a worker's engine process.
+pub struct Workspace<'a> {
+    pub request: &'a Request,
+    /// The request, parsed, with the properties that were selected.
+    pub session: &'a mut Session,
+    /// Long work must report to it, or it shows no progress.
+    pub observer: &'a dyn Observer,
+    pub files: &'a mut Files,
+}
+
+impl Operation {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Export(_) => "export",
+        }
+    }
+
+    /// Finds what is wrong without building a state space, so that the job is refused at once.
+    pub fn validate(&self, session: &mut Session) -> Result<(), Diagnostic> {
+        match self {
+            Self::Export(export) if !export.parameters.is_empty() => Ok(()),
+            Self::Export(_) => session.validate(&Constants::new()),
+        }
+    }
+
+    /// Does the work. An operation that answers no properties gives no report.
+    pub fn run(&self, workspace: Workspace) -> Result<Option<Report>, Diagnostic> {
+        match self {
+            Self::Export(export) => export.run(workspace).map(|()| None),
+        }
+    }
+}
+
+/// What a job without an operation does.
+pub fn check(workspace: Workspace) -> Result<Option<Report>, Diagnostic> {
+    workspace.session.check(&Constants::new(), workspace.observer).map(Some)
+}
