@@ -71,7 +71,7 @@ fn split(text: &str) -> (Sources, Input, Bindings) {
     let files = parts.next().map(|text| ("included.rbl".to_owned(), text.to_owned())).into_iter().collect();
     let settings = parts.flat_map(str::lines).filter_map(|line| line.split_once('='));
     let values = settings.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
-    (sources, Input { model, properties, queries: Vec::new(), files }, Bindings { values, parameters: Vec::new() })
+    (sources, Input { model, properties, queries: Vec::new(), files }, Bindings { values, ..Bindings::default() })
 }
 
 /// Panics if the error's place is none in the sources.

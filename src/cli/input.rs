@@ -100,7 +100,7 @@ pub struct Selection {
     pub only: Vec<String>,
 }
 
-fn read(path: &Path) -> Result<Text, Diagnostic> {
+pub fn read(path: &Path) -> Result<Text, Diagnostic> {
     let name = path.display().to_string();
     match std::fs::read(path) {
         Ok(bytes) => Ok(Text { name, source: decode(&bytes) }),

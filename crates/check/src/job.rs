@@ -30,11 +30,19 @@ pub trait Job: Send {
         None
     }
 
+    /// The same job on what `wrap` makes of its [`program`](Self::program). `None` if it has none.
+    fn wrapping(self: Box<Self>, _wrap: Wrap) -> Option<Box<dyn Job>> {
+        None
+    }
+
     /// The model, if it is a timed net.
     fn net(&self) -> Option<&TbNet> {
         None
     }
 }
+
+/// Makes a program from another.
+pub type Wrap = Box<dyn FnOnce(Box<dyn Program>) -> Box<dyn Program> + Send>;
 
 /// A report without the constants, which the session adds.
 pub struct Findings {

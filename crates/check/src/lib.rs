@@ -61,6 +61,7 @@
 #![forbid(unsafe_code)]
 
 mod constant;
+mod controller;
 pub mod csv;
 mod explain;
 pub mod export;
@@ -78,6 +79,7 @@ mod timed;
 pub use adaptcheck_lang::decode;
 pub use adaptcheck_model::plain_text;
 pub use constant::{Constant, Constants};
+pub use controller::Controller;
 pub use explain::{Configurations, short_names};
 pub use grid::{Axis, Grid, split_list};
 pub use progress::{Observer, Phase, Progress};

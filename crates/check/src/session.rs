@@ -9,11 +9,12 @@ use adaptcheck_lang::{Bindings, Frontend, Input, Pios, Prism, Profeat, Roles, Sb
 use adaptcheck_model::{Code, Control, Error, Limits, Result, Sources};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use crate::job::{Context, Findings, Job, Relay, diagnostic};
+use crate::controller::ControlledProgram;
+use crate::job::{Context, Findings, Job, Relay, Wrap, diagnostic};
 use crate::markov::MarkovJob;
 use crate::selection::{SelectedProgram, Selection};
 use crate::timed;
-use crate::{Constants, Diagnostic, Language, Observer, Options, Report, Request};
+use crate::{Constants, Controller, Diagnostic, Language, Observer, Options, Report, Request, Text};
 
 /// Enough for the deepest expression that a language accepts. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 256 << 20;
@@ -88,6 +89,31 @@ impl Session {
         let parsed = run_catching_panics(&pool, || parse(&request, language, swept, only, &mut sources))?;
         let job = parsed.map_err(|error| diagnostic(&sources, &with_likely_cause(error, &request, language)))?;
         Ok(Self { request, language, sources, pool, job: Some(job) })
+    }
+
+    /// From now on the model runs under the controller whose JSON form is `text`.
+    ///
+    /// A query then needs no `min` or `max`, unless the controller leaves choices open. The controller's memory shows
+    /// in a witness as further variables. Call this before the first check.
+    ///
+    /// # Errors
+    ///
+    /// If the text is no [`Controller`], or the model is a net. A name that the model lacks, or a choice that is not
+    /// enabled, is an error of the check.
+    pub fn with_controller(mut self, text: &Text) -> Result<Self, Diagnostic> {
+        if text.source.len() > MAX_TEXT_BYTES {
+            return Err(Diagnostic::new("too_complex", "a file is larger than 1 GB"));
+        }
+        let controller = run_catching_panics(&self.pool, || Controller::from_json(text))??;
+        let file = self.sources.add(&text.name, &text.source);
+        let sources = self.sources.clone();
+        let wrap: Wrap = Box::new(move |program| Box::new(ControlledProgram { program, controller, sources, file }));
+        let job = self.job.take();
+        self.job = self.pool.install(|| job?.wrapping(wrap));
+        match self.job {
+            Some(_) => Ok(self),
+            None => Err(Diagnostic::new("unsupported", "a net has no choices for a controller to make")),
+        }
     }
 
     /// Does what [`check`] does, with the constants of `point` in place of the request's own.

@@ -22,6 +22,8 @@ pub struct Bindings {
     pub values: Vec<(String, String)>,
     /// Constants to keep symbolic, whatever their value.
     pub parameters: Vec<String>,
+    /// Whether a controller will make the choices, so that a query need not ask for an optimum.
+    pub is_controlled: bool,
 }
 
 impl Bindings {
@@ -30,6 +32,7 @@ impl Bindings {
         Self {
             values: self.values.iter().filter(|(name, _)| !names.contains(name)).cloned().collect(),
             parameters: names.to_vec(),
+            is_controlled: self.is_controlled,
         }
     }
 }

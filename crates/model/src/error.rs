@@ -23,6 +23,8 @@ pub enum Code {
     Arithmetic,
     Unsupported,
     Undecidable,
+    /// A controller takes a choice that its state does not have.
+    NotEnabled,
     /// The property is answered on the system of another candidate. No report has this.
     OtherCandidate,
     /// Input that is nested or expands beyond any real use.
@@ -70,6 +72,7 @@ impl Code {
             Self::Arithmetic => "arithmetic",
             Self::Unsupported => "unsupported",
             Self::Undecidable => "undecidable",
+            Self::NotEnabled => "choice_not_enabled",
             Self::OtherCandidate => "other_candidate",
             Self::TooComplex => "too_complex",
             Self::StateLimit => "state_limit",

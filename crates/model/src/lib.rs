@@ -11,6 +11,7 @@ mod ids;
 mod kind;
 mod model;
 mod property;
+mod restriction;
 mod role_variants;
 mod roles;
 mod source;
@@ -27,6 +28,7 @@ pub use ids::{CommandId, ExprId, FileId, ParameterId, PlayerId, QueryId, RewardI
 pub use kind::{Composition, ModelKind, Time, Weight};
 pub use model::*;
 pub use property::*;
+pub use restriction::{Fit, Restriction, StepPattern};
 pub use roles::{Role, Roles};
 pub use source::{Place, Sources, Span, plain_text};
 pub use structure::{Adaptation, Mode, Strength, Structure};

@@ -32,6 +32,8 @@ pub struct Model {
     pub roles: Option<Roles>,
     pub structure: Option<Structure>,
     pub components: Option<Components>,
+    /// Set if the model runs under a controller, which leaves each state only some of its steps.
+    pub restriction: Option<crate::Restriction>,
     /// What lowering found suspicious.
     pub warnings: Vec<Error>,
 }

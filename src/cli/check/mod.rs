@@ -21,6 +21,9 @@ pub struct Check {
     input: Input,
     #[command(flatten)]
     selection: Selection,
+    /// Answer the properties on the model as this controller runs it
+    #[arg(long, value_name = "FILE.json")]
+    controller: Option<PathBuf>,
     /// Print one JSON report a line, one for each point of a sweep
     #[arg(long)]
     json: bool,
@@ -55,8 +58,7 @@ impl Check {
     }
 
     fn check_once(&self, request: &Request) -> Result<Status, Diagnostic> {
-        let mut report = Session::with_only(request.clone(), &[], &self.selection.only)?
-            .check(&Constants::new(), &ProgressLine::for_states())?;
+        let mut report = self.session(request, &[])?.check(&Constants::new(), &ProgressLine::for_states())?;
         let mut judge = Judge::new(self.assert);
         if self.witness_limit.is_none() {
             report.summarise_witnesses();
@@ -77,6 +79,14 @@ impl Check {
             Output::create(path)?.write(&picture?)?;
         }
         Ok(status)
+    }
+
+    fn session(&self, request: &Request, swept: &[String]) -> Result<Session, Diagnostic> {
+        let session = Session::with_only(request.clone(), swept, &self.selection.only)?;
+        match &self.controller {
+            Some(path) => session.with_controller(&super::input::read(path)?),
+            None => Ok(session),
+        }
     }
 
     fn prints_csv(&self) -> bool {

@@ -27,7 +27,7 @@ pub fn run(check: &Check, request: &Request, grid: &Grid) -> Result<Status, Diag
         ));
     }
     let swept = grid.swept();
-    let sessions = sessions(request, grid, &check.selection.only)?;
+    let sessions = sessions(check, request, grid)?;
     let mut judge = Judge::new(check.assert);
     let (mut csv_table, plot) = (check.csv_table(grid)?, check.plot.as_deref().map(Output::create).transpose()?);
     let (mut status, mut overview, mut curves) = (Status::Answered, Overview::default(), Curves::new(grid));
@@ -59,12 +59,12 @@ pub fn run(check: &Check, request: &Request, grid: &Grid) -> Result<Status, Diag
 }
 
 /// One session for each point that runs at a time. With fewer points than threads, each gets several.
-fn sessions(request: &Request, grid: &Grid, only: &[String]) -> Result<Vec<Session>, Diagnostic> {
+fn sessions(check: &Check, request: &Request, grid: &Grid) -> Result<Vec<Session>, Diagnostic> {
     let threads = request.options.threads.unwrap_or_else(crate::host::cores);
     let count = threads.clamp(1, grid.count().min(1024) as usize);
     let options = Options { threads: Some(threads / count), ..request.options.clone() };
     let request = Request { options, ..request.clone() };
-    (0..count).map(|_| Session::with_only(request.clone(), &grid.swept(), only)).collect()
+    (0..count).map(|_| check.session(&request, &grid.swept())).collect()
 }
 
 fn for_each_point(

@@ -21,7 +21,7 @@ use adaptcheck_lang::{Bindings, Member, Program};
 use adaptcheck_model::{Code, Error, Query, Result};
 
 use crate::explain::Dormant;
-use crate::job::{Context, Findings, Job};
+use crate::job::{Context, Findings, Job, Wrap};
 use crate::{Engine, ModelSummary, Warning};
 use engines::Built;
 use names::UserNames;
@@ -98,6 +98,10 @@ impl MarkovJob {
 impl Job for MarkovJob {
     fn program(&self) -> Option<&dyn Program> {
         Some(&*self.program)
+    }
+
+    fn wrapping(self: Box<Self>, wrap: Wrap) -> Option<Box<dyn Job>> {
+        Some(Box::new(Self { program: wrap(self.program), ..*self }))
     }
 
     fn validate(&self, bindings: &Bindings) -> Result<()> {

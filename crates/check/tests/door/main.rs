@@ -10,6 +10,7 @@ mod reference;
 
 mod adaptability;
 mod budgets;
+mod controllers;
 mod deeper;
 mod engines;
 mod games;

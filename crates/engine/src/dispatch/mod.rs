@@ -1,5 +1,6 @@
 //! The top of the sparse engine: sends each property to the logic or to the analysis that answers it.
 
+mod not_enabled;
 mod searches;
 mod spaces;
 

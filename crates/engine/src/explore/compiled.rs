@@ -38,6 +38,8 @@ pub struct Compiled {
     /// For each synchronisation, whether two of its parts write one variable.
     pub(super) may_conflict: Vec<bool>,
     pub(super) listeners: Listeners,
+    /// The decision of the model's controller, if it has one.
+    pub(super) decision: Option<CodeId>,
 }
 
 /// A model beside its compiled form.
@@ -94,7 +96,9 @@ impl Compiled {
         let commands =
             model.commands.iter().map(|command| CompiledCommand::new(command, model, &layout, &mut code)).collect();
         let listeners = broadcast::compile(model, &mut code);
+        let decision = model.restriction.as_ref().map(|restriction| code.compile(restriction.decision));
         Self {
+            decision,
             program: code.program,
             layout,
             index,

@@ -39,6 +39,7 @@ mod pipeline;
 mod probe;
 mod product;
 mod residuals;
+mod restricted;
 mod rewards;
 mod roundings;
 mod search;

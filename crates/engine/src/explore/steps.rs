@@ -5,6 +5,7 @@ use std::ops::Range;
 use adaptcheck_model::{Annotation, Code, CommandId, Error, Result, SyncId, Weight};
 
 use super::overlap::OverlapFinder;
+use super::restricted::Sieve;
 use super::step_cache::{StepCache, StepList};
 use super::{Generator, arithmetic, in_state};
 use crate::compile::{Evaluator, Matches};
@@ -28,6 +29,7 @@ pub struct Stepper<'a> {
     search: Search<'a>,
     cache: StepCache,
     overlaps: OverlapFinder,
+    sieve: Option<Box<Sieve<'a>>>,
 }
 
 impl<'a> Stepper<'a> {
@@ -44,7 +46,7 @@ impl<'a> Stepper<'a> {
             tags: vec![None; generator.model.tags.len()],
         };
         let cache = StepCache::new(generator.deferred.iter().all(Vec::is_empty));
-        Self { search, cache, overlaps: OverlapFinder::new(generator.model) }
+        Self { search, cache, overlaps: OverlapFinder::new(generator.model), sieve: Sieve::new(generator.model) }
     }
 
     /// In a DTMC, a command of the last state that has a step beside another command of its module.
@@ -61,7 +63,34 @@ impl<'a> Stepper<'a> {
         mut visit: impl FnMut(Step, &mut Evaluator<'a>) -> Result<()>,
     ) -> Result<()> {
         let generator = self.search.generator;
-        self.visit_all(state, &mut visit).map_err(|error| in_state(error, generator.model, &generator.layout, state))
+        let visited =
+            if self.sieve.is_some() { self.visit_allowed(state, &mut visit) } else { self.visit_all(state, &mut visit) };
+        visited.map_err(|error| in_state(error, generator.model, &generator.layout, state))
+    }
+
+    /// Visits the steps that the model's controller allows. It must see all steps before it can tell.
+    #[inline(never)]
+    fn visit_allowed(&mut self, state: &[u64], visit: Visit<'_, 'a>) -> Result<()> {
+        let (Some(mut sieve), Some(decision)) = (self.sieve.take(), self.search.generator.decision) else {
+            unreachable!("a model with a controller is compiled with its decision");
+        };
+        let mut sift = || {
+            self.search.evaluator.next_state();
+            let option = self.search.evaluator.evaluate(decision, state).map_err(|fault| arithmetic(fault, None))?;
+            sieve.begin_state(option as usize);
+            self.visit_all(state, &mut |step, _| {
+                sieve.see(step);
+                Ok(())
+            })?;
+            let mut allowed = sieve.allowed()?.iter();
+            self.visit_all(state, &mut |step, evaluator| match allowed.next() {
+                Some(true) => visit(step, evaluator),
+                _ => Ok(()),
+            })
+        };
+        let sifted = sift();
+        self.sieve = Some(sieve);
+        sifted
     }
 
     #[inline(always)]

@@ -1,8 +1,8 @@
 //! `P`, `R` and `S`. This is the one place where a measure is sent to the solvers for the model's kind.
 
-use adaptcheck_model::{Direction, Interval, ModelKind, Objective, Result};
+use adaptcheck_model::{Code, Direction, Error, Interval, ModelKind, Objective, Result};
 
-use super::{Evaluation, Scheduler, continuous, discrete, markov_automaton};
+use super::{Checker, Evaluation, Scheduler, continuous, discrete, markov_automaton};
 use crate::graph::select;
 use crate::semantics::{is_decided_on_graph, relative_width, sharpened, verdict};
 use crate::truth::Truth;
@@ -59,6 +59,7 @@ pub fn verdicts(evaluation: &mut Evaluation, objective: &Objective, values: &[In
 /// verdict alone.
 pub fn solve(evaluation: &mut Evaluation, objective: &Objective, needed: usize, wanted: Wanted) -> Result<Solved> {
     let checker = evaluation.checker;
+    refuse_open_choices(checker, objective)?;
     let is_on_graph = wanted != Wanted::OptimalScheduler && is_decided_on_graph(objective);
     let task = Task {
         direction: direction(checker.model.kind, objective),
@@ -92,4 +93,17 @@ pub fn solve(evaluation: &mut Evaluation, objective: &Objective, needed: usize, 
     let matrix = scheduler.product.as_ref().map_or(&checker.space.matrix, |product| &product.matrix);
     scheduler.is_rough = is_on_graph && matrix.has_choices();
     Ok((values, task.wants_scheduler.then_some(scheduler)))
+}
+
+/// Under a controller, a query may leave out `min` and `max`. That is right only if no choice is left.
+fn refuse_open_choices(Checker { model, space, .. }: &Checker, objective: &Objective) -> Result<()> {
+    if model.restriction.is_none() || objective.direction.is_some() || objective.threshold.is_some() {
+        return Ok(());
+    }
+    let Some(state) = (0..space.state_count()).find(|&state| space.matrix.choices(state).len() > 1) else {
+        return Ok(());
+    };
+    let state = model.describe_state(&space.values(state));
+    let message = format!("this value depends on the choices that the controller leaves open, as in the state {state}");
+    Err(Error::new(Code::InvalidProperty, message).with_help("ask for the least or the greatest: `Pmin=?`, `Pmax=?`"))
 }

@@ -29,6 +29,8 @@ pub struct Context<'a> {
     pub(super) depth: u32,
     /// Names that mean nothing in an expression, each with the fix for using it.
     pub misnomers: FxHashMap<Arc<str>, String>,
+    /// Whether a controller will make the model's choices.
+    pub is_controlled: bool,
     pub expansion: Expansion,
     pub budget: Budget,
     is_metered: bool,
@@ -55,6 +57,7 @@ impl<'a> Context<'a> {
             time_structure: None,
             depth: 0,
             misnomers: FxHashMap::default(),
+            is_controlled: false,
             expansion: Expansion::default(),
             budget: Budget::default(),
             is_metered: false,
@@ -155,6 +158,7 @@ impl<'a> Context<'a> {
 
     /// Applies the user's values and parameters to the constants.
     pub fn bind(&mut self, bindings: &Bindings, dialect: &'static Dialect) -> Result<()> {
+        self.is_controlled |= bindings.is_controlled;
         for (name, text) in &bindings.values {
             let constant = self.declared(name)?;
             let value = self.given_value(&constant.name, text, dialect)?;

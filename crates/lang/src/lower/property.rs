@@ -92,7 +92,8 @@ pub fn query(scope: &mut dyn Scope, query: &syntax::Query, span: Span) -> Result
         syntax::Query::Measure { measure, direction, nature, threshold } => {
             let mut objective = objective(scope, measure, *direction, threshold.as_ref())?;
             objective.nature = super::intervals::optimum_of_nature(scope.context().model.kind, &objective, *nature)?;
-            if direction.is_none() && threshold.is_none() && scope.context().model.kind.is_nondeterministic() {
+            let has_choices = scope.context().model.kind.is_nondeterministic() && !scope.context().is_controlled;
+            if direction.is_none() && threshold.is_none() && has_choices {
                 let model = match scope.context().model.kind.time() {
                     Time::Discrete => "an MDP",
                     Time::Continuous => "a Markov automaton",

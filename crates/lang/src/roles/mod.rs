@@ -123,6 +123,7 @@ impl Roles {
         }
         let mut context = Context::new(self.file.labels.iter().chain(&self.properties.definitions))?;
         context.warn_all(&self.file.warnings);
+        context.is_controlled = bindings.is_controlled;
         let mut evaluator = Evaluator::new(context, symbols, budget);
         for (name, text) in &bindings.values {
             if let Some(index) = model_constant(&evaluator, name)? {

@@ -30,6 +30,9 @@ impl<'a> Builder<'a> {
         if model.structure.is_some() || model.components.is_some() {
             return Err(Halt::Unsupported("structural levels and components"));
         }
+        if model.restriction.is_some() {
+            return Err(Halt::Unsupported("controllers"));
+        }
         // Only the sparse engine checks that each state has one owner.
         if model.kind.is_turn_based_game() {
             return Err(Halt::Unsupported("games"));
