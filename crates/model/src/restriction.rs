@@ -2,7 +2,7 @@
 //!
 //! Its memory needs nothing of its own, since it is in ordinary variables that the model's commands update.
 
-use crate::{Annotation, Code, CommandId, Error, ExprId, Model, Result, SyncId, TagId, VariableId};
+use crate::{Annotation, Code, CommandId, Error, ExprId, Model, SyncId, TagId, VariableId};
 
 #[derive(Clone, Debug)]
 pub struct Restriction {

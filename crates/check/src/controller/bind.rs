@@ -101,7 +101,10 @@ fn inputs_of(model: &mut Model, all_features: &[String]) -> FxHashMap<String, Ex
     }
     for setting in family.iter().flat_map(|family| &family.settings) {
         for (index, &value) in setting.values.iter().enumerate() {
-            inputs.insert(if setting.is_array { format!("{}[{index}]", setting.name) } else { setting.name.clone() }, value);
+            inputs.insert(
+                if setting.is_array { format!("{}[{index}]", setting.name) } else { setting.name.clone() },
+                value,
+            );
         }
     }
     for (id, variable) in (0..).map(VariableId).zip(&*variables).filter(|(id, _)| !transient.contains(id)) {

@@ -33,7 +33,14 @@ pub fn add_first_step(
     };
     let branches = (0..).zip(weights).map(branch).collect();
     let annotations = Vec::new();
-    model.commands.push(Command { guard: before, branches, is_markovian: false, annotations, module: None, span: None });
+    model.commands.push(Command {
+        guard: before,
+        branches,
+        is_markovian: false,
+        annotations,
+        module: None,
+        span: None,
+    });
 
     let sync = SyncId::new(model.syncs.len());
     let parts = vec![vec![CommandId::new(model.commands.len() - 1)]];
@@ -145,7 +152,9 @@ impl Shift<'_> {
     fn accumulation(&mut self, accumulation: Accumulation) -> Accumulation {
         match accumulation {
             Accumulation::Until(path) => Accumulation::Until(self.path(path)),
-            Accumulation::Reaching(goal, miss) => Accumulation::Reaching(self.model.exprs.and(&[self.after, goal]), miss),
+            Accumulation::Reaching(goal, miss) => {
+                Accumulation::Reaching(self.model.exprs.and(&[self.after, goal]), miss)
+            }
             Accumulation::Cumulative(steps) => Accumulation::Cumulative(steps.saturating_add(1)),
             Accumulation::Instantaneous(steps) => Accumulation::Instantaneous(steps.saturating_add(1)),
             Accumulation::Total | Accumulation::UpToTime(_) | Accumulation::AtTime(_) | Accumulation::LongRun => {

@@ -10,7 +10,11 @@ pub type NodeId = usize;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
-    Branch { test: Test, then: NodeId, otherwise: NodeId },
+    Branch {
+        test: Test,
+        then: NodeId,
+        otherwise: NodeId,
+    },
     /// A value for the memory.
     Number(i64),
     /// Places among the forest's choices. With none, the tree says nothing: it decides nothing, or keeps the memory.

@@ -19,7 +19,8 @@ pub fn with_path(model: &Model, control: &Control) -> Option<Error> {
     let mut stepper = space.generator(model).stepper();
     let fault = |&state: &u32| Some((state, stepper.for_each(space.packed(state as usize), |_, _| Ok(())).err()?));
     let (state, error) = space.deadlocks.iter().find_map(fault)?;
-    let checker = Checker::new(&lenient, &space, Settings { precision: 0.1, witness_limit: usize::MAX }, control).ok()?;
+    let checker =
+        Checker::new(&lenient, &space, Settings { precision: 0.1, witness_limit: usize::MAX }, control).ok()?;
     let trace = deadlock_witness(&checker, state as usize).ok()?.trace?;
     Some(error.with_help(describe(model, &trace)))
 }

@@ -63,8 +63,11 @@ impl<'a> Stepper<'a> {
         mut visit: impl FnMut(Step, &mut Evaluator<'a>) -> Result<()>,
     ) -> Result<()> {
         let generator = self.search.generator;
-        let visited =
-            if self.sieve.is_some() { self.visit_allowed(state, &mut visit) } else { self.visit_all(state, &mut visit) };
+        let visited = if self.sieve.is_some() {
+            self.visit_allowed(state, &mut visit)
+        } else {
+            self.visit_all(state, &mut visit)
+        };
         visited.map_err(|error| in_state(error, generator.model, &generator.layout, state))
     }
 
@@ -117,7 +120,7 @@ impl<'a> Stepper<'a> {
     /// Enters the steps of `state` in the cache. `None` if it has no room for them.
     #[inline(never)]
     fn cache_steps(&mut self, state: &[u64]) -> Result<Option<StepList>> {
-        let Self { search, cache, overlaps } = self;
+        let Self { search, cache, overlaps, .. } = self;
         if cache.is_closed() {
             return Ok(None);
         }

@@ -9,7 +9,8 @@ const MAX_REGISTERS: usize = 64;
 type Result<T> = std::result::Result<T, String>;
 
 pub fn controller(text: &ControllerText) -> Result<Controller> {
-    let mut reader = Reader { text, forest: Forest::default(), nodes: Vec::new(), choices: vec![None; text.choices.len()] };
+    let mut reader =
+        Reader { text, forest: Forest::default(), nodes: Vec::new(), choices: vec![None; text.choices.len()] };
     for (place, node) in text.nodes.iter().enumerate() {
         let node = reader.tree(node).map_err(|fault| format!("in the node {place}, {fault}"))?;
         reader.nodes.push(node);
@@ -100,7 +101,15 @@ impl Reader<'_> {
                     let fault = || format!("the node {place} is not among the earlier entries of `nodes`");
                     return self.nodes.get(place).copied().ok_or_else(fault);
                 }
-                Object { input: Some(input), minus, at_most, equals, then: Some(then), otherwise: Some(otherwise), .. } => {
+                Object {
+                    input: Some(input),
+                    minus,
+                    at_most,
+                    equals,
+                    then: Some(then),
+                    otherwise: Some(otherwise),
+                    ..
+                } => {
                     let relation = at_most.map(Relation::AtMost).or(equals.map(Relation::Equals));
                     let test = Test {
                         input: self.forest.input(input),

@@ -147,7 +147,9 @@ impl<'de> Visitor<'de> for TreeVisitor {
     type Value = Tree;
 
     fn expecting(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        out.write_str("a test, a choice such as {\"action\": \"go\"}, a list of choices, null, or a number from 0 to 2^51")
+        out.write_str(
+            "a test, a choice such as {\"action\": \"go\"}, a list of choices, null, or a number from 0 to 2^51",
+        )
     }
 
     fn visit_unit<E>(self) -> Result<Tree, E> {

@@ -134,7 +134,8 @@ fn indented(tree: &Tree, level: usize, out: &mut String) {
     let Object { input, minus, at_most, equals, then: Some(then), otherwise: Some(otherwise), .. } = &**test else {
         return out.push_str(&compact(tree));
     };
-    let head = Object { input: input.clone(), minus: minus.clone(), at_most: *at_most, equals: *equals, ..Object::default() };
+    let head =
+        Object { input: input.clone(), minus: minus.clone(), at_most: *at_most, equals: *equals, ..Object::default() };
     out.push_str(compact(&head).trim_end_matches('}'));
     for (name, child) in [("then", then), ("else", otherwise)] {
         out.push_str(&format!(",\n{}\"{name}\": ", "  ".repeat(level)));

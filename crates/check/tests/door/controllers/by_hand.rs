@@ -43,7 +43,9 @@ fn memory_counts_and_remembers() {
     let second = walking(r##"{"if": "#n", "equals": 1, "then": {"action": "bold"}, "else": {"action": "safe"}}"##);
     assert_values(&request, &format!(r##"{{"memory": [{{"name": "#n", "add": 1, "limit": 2}}], {second}}}"##), &[0.9]);
     // It is bold once it has paid for two safe steps, unless those have taken it to 2.
-    let paid = walking(r#"{"if": "paid", "at_most": 5, "then": {"action": "safe", "add": {"paid": 3}}, "else": {"action": "bold"}}"#);
+    let paid = walking(
+        r#"{"if": "paid", "at_most": 5, "then": {"action": "safe", "add": {"paid": 3}}, "else": {"action": "bold"}}"#,
+    );
     assert_values(&request, &format!(r#"{{"memory": [{{"name": "paid", "limit": 6}}], {paid}}}"#), &[0.925]);
     let seen = walking(r#"{"if": "seen", "then": {"action": "bold"}, "else": {"action": "safe"}}"#);
     let memory = r#"{"name": "seen", "set": {"if": "x", "equals": 1, "then": 1, "else": null}}"#;

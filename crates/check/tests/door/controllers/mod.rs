@@ -20,6 +20,10 @@ fn assert_values(request: &Request, controller: &str, expected: &[f64]) {
         assert_eq!(result.error, None, "{}", result.property);
         let (lower, upper) = bounds(result);
         let slack = 1e-5 * expected.min(f64::MAX);
-        assert!(lower - slack <= expected && expected <= upper + slack, "{}: {lower}, not {expected}\n{controller}", result.property);
+        assert!(
+            lower - slack <= expected && expected <= upper + slack,
+            "{}: {lower}, not {expected}\n{controller}",
+            result.property
+        );
     }
 }
