@@ -1,7 +1,7 @@
 // The view in which a model is written and submitted.
 
 import { decode, get, post } from "./api.js";
-import { diagnosticsOf, place } from "./diagnostic.js";
+import { diagnosticsOf, place, withOthers } from "./diagnostic.js";
 import { button, field, fill, html, menu, muted, notice, row } from "./dom.js";
 import * as drafts from "./draft.js";
 import { editor } from "./editor.js";
@@ -157,7 +157,7 @@ export async function compose({ root, signal, setTitle }, kind, id) {
     else messages.firstChild?.scrollIntoView({ block: "nearest" });
   }
 
-  const guarded = (work) => (event) => work(event).catch((error) => complain([error.diagnostic ?? error]));
+  const guarded = (work) => (event) => work(event).catch((error) => complain(withOthers(error.diagnostic ?? error)));
 
   async function submit(event) {
     event.preventDefault();

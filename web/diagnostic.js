@@ -1,13 +1,16 @@
 // Errors and warnings, with the line that they are about.
 
-import { html, notice } from "./dom.js";
-import { linesOf } from "./format.js";
+import { html, muted, notice } from "./dom.js";
+import { assignments, linesOf } from "./format.js";
 
 export const place = ({ file, line, column }) => (line ? `${file}:${line}:${column ?? 1}` : "");
 
+/** A diagnostic, and the further ones that come with it. */
+export const withOthers = (found) => [found, ...(found.others ?? [])];
+
 /** The errors of a job or a sweep, and of its properties. */
 export const diagnosticsOf = (work) =>
-  [work.error, ...(work.report?.results ?? []).map((result) => result.error)].filter(Boolean);
+  [work.error, ...(work.report?.results ?? []).map((result) => result.error)].filter(Boolean).flatMap(withOthers);
 
 function excerpt({ file, line, column, length }, { model, properties, properties_name }) {
   const texts = new Map([...Object.entries(model.files), [properties_name, properties], [model.name, model.source]]);
@@ -19,9 +22,31 @@ function excerpt({ file, line, column, length }, { model, properties, properties
   return html("pre", { class: "excerpt" }, part(0, start), html("mark", {}, part(start, end) || " "), part(end));
 }
 
+/** Commands, each with the reasons why it is blocked. */
+export function commandList(commands) {
+  const reason = (own) => (it) => html("li", {}, it.message, it.line && it.line !== own && muted(` (line ${it.line})`));
+  const command = ({ module, action, line, reasons = [] }) => {
+    const name = html("code", {}, `${module ?? ""} [${action ?? ""}]`.trim());
+    return html("li", {}, muted(`line ${line} `), name, html("ul", {}, reasons.map(reason(line))));
+  };
+  return html("ul", { class: "commands" }, commands.map(command));
+}
+
+function pathTo({ steps = [], description }) {
+  const step = ({ action, state }) => html("li", {}, html("code", {}, action && `[${action}] `, assignments(state)));
+  return html("details", {}, html("summary", {}, description), html("ol", { start: "0" }, steps.map(step)));
+}
+
 /** `submission` has the text for the excerpt, and may be absent. */
 export function diagnostic(kind, found, submission, ...more) {
-  const message = html("p", {}, found.line && html("code", {}, place(found), " "), found.message);
-  const help = found.help && html("p", {}, found.help);
-  return notice(kind, message, submission && excerpt(found, submission), help, more);
+  const told = (it) => [
+    html("p", {}, it.line && html("code", {}, place(it), " "), it.message),
+    submission && excerpt(it, submission),
+    it.help && html("p", {}, it.help),
+  ];
+  const blocked =
+    found.blocked && html("details", { open: "" }, html("summary", {}, "Why nothing can fire"), commandList(found.blocked));
+  // A warning's path has a view of its own.
+  const path = kind === "bad" && found.witness && pathTo(found.witness);
+  return notice(kind, withOthers(found).flatMap(told), blocked, path, more);
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use adaptcheck_lang::{Bindings, Program, TbNet};
 use adaptcheck_model::{Code, Control, Error, Result, Sources, Status, Watcher};
 
-use crate::{Diagnostic, Language, ModelSummary, Observer, Options, Phase, Progress, PropertyResult, Warning};
+use crate::{Diagnostic, Language, ModelSummary, Observer, Options, Phase, Progress, PropertyResult, Warning, Witness};
 
 /// A parsed model with its properties.
 pub trait Job: Send {
@@ -94,6 +94,8 @@ pub fn diagnostic(sources: &Sources, error: &Error) -> Diagnostic {
         column: place.map(|place| place.column),
         length: place.map(|place| place.length),
         help: error.help.clone(),
+        witness: error.attached::<Witness>().cloned().map(Box::new),
+        ..Diagnostic::default()
     }
 }
 

@@ -51,6 +51,7 @@
 //! | answer only some of the properties | [`Session::with_only`] |
 //! | follow or cancel a check | an [`Observer`] in place of `&()` |
 //! | find mistakes without building the model | [`validate`] |
+//! | learn why the commands of a state are blocked | [`Session::why_not`] |
 //! | read a file in any common encoding | [`decode`], then [`Request::gather_includes`] |
 //! | write a model as plain PRISM, or draw it | [`export`] |
 //!
@@ -75,6 +76,7 @@ mod request;
 mod selection;
 mod session;
 mod timed;
+mod why_not;
 
 pub use adaptcheck_lang::decode;
 pub use adaptcheck_model::plain_text;
@@ -86,6 +88,7 @@ pub use progress::{Observer, Phase, Progress};
 pub use report::*;
 pub use request::{Engine, Language, Options, Request, Text};
 pub use session::{Session, check, validate};
+pub use why_not::Situation;
 
 /// The version of this crate. Two builds of one version may differ in their answers, so it is no key for a cache.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

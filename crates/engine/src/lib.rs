@@ -76,7 +76,7 @@ mod witness;
 
 pub use answer::*;
 pub use compile::Layout;
-pub use dispatch::{explore, explore_parametric, explore_while};
+pub use dispatch::{error_witness, explore, explore_parametric, explore_while};
 pub use explore::{ParametricModel, Space};
 pub use graph::{Graph, Matrix, select};
 pub use interface::{Checked, Counts, Effort, ModelChecker, Refusal, Settings};

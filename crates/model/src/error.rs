@@ -1,6 +1,8 @@
 //! Errors and warnings, before their spans are turned into lines.
 
+use std::any::Any;
 use std::ops::Deref;
+use std::sync::Arc;
 
 use crate::Span;
 
@@ -44,6 +46,16 @@ pub enum Code {
     Imprecise,
     NeverActive,
     BlockedCommand,
+    /// A guard holds in no reachable state.
+    NeverEnabled,
+    /// A label holds in no reachable state.
+    NeverTrue,
+    NeverEarned,
+    MisspeltAction,
+    /// A variable is compared with a number that its range decides.
+    OutsideRange,
+    /// A variable starts with every value of its range.
+    NoInit,
     NothingOverridden,
     /// Text that other tools read in another way.
     Ambiguous,
@@ -89,6 +101,12 @@ impl Code {
             Self::Imprecise => "imprecise",
             Self::NeverActive => "never_active",
             Self::BlockedCommand => "blocked_command",
+            Self::NeverEnabled => "never_enabled",
+            Self::NeverTrue => "never_true",
+            Self::NeverEarned => "never_earned",
+            Self::MisspeltAction => "misspelt_action",
+            Self::OutsideRange => "outside_range",
+            Self::NoInit => "no_init",
             Self::NothingOverridden => "nothing_overridden",
             Self::Ambiguous => "ambiguous",
             Self::NoEffect => "no_effect",
@@ -106,6 +124,21 @@ pub struct Details {
     pub help: Option<String>,
     /// The places whose lines are listed after the message.
     pub listed: Vec<Span>,
+    /// The values of the variables in the reachable state that it is about.
+    pub state: Option<Vec<i64>>,
+    /// A shortest path to that state, if an engine has looked for one. It is empty if the engine gave up.
+    pub path: Option<Vec<Vec<i64>>>,
+    attachment: Option<Attachment>,
+}
+
+/// Something of a type that this crate cannot name, such as a path in the user's names.
+#[derive(Clone, Debug)]
+struct Attachment(Arc<dyn Any + Send + Sync>);
+
+impl PartialEq for Attachment {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
 }
 
 /// Boxed, so that a `Result` costs the hot paths nothing.
@@ -115,7 +148,39 @@ pub struct Error(Box<Details>);
 impl Error {
     #[cold]
     pub fn new(code: Code, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { code, message: message.into(), span: None, help: None, listed: Vec::new() }))
+        Self(Box::new(Details {
+            code,
+            message: message.into(),
+            span: None,
+            help: None,
+            listed: Vec::new(),
+            state: None,
+            path: None,
+            attachment: None,
+        }))
+    }
+
+    /// Notes the reachable state that the error is about.
+    pub fn about_state(mut self, state: Vec<i64>) -> Self {
+        self.0.state = Some(state);
+        self
+    }
+
+    /// Notes a shortest path to the error's state, or with an empty one, that it is too hard to find.
+    pub fn reached_by(mut self, path: Vec<Vec<i64>>) -> Self {
+        self.0.path = Some(path);
+        self
+    }
+
+    /// Lets the error carry a value up to where it is reported.
+    pub fn attach(mut self, value: impl Any + Send + Sync) -> Self {
+        self.0.attachment = Some(Attachment(Arc::new(value)));
+        self
+    }
+
+    /// The value that was attached last, if it has this type.
+    pub fn attached<T: Any>(&self) -> Option<&T> {
+        self.0.attachment.as_ref()?.0.downcast_ref()
     }
 
     /// Places the error, unless it already has a more exact place.

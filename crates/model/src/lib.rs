@@ -18,6 +18,7 @@ mod source;
 pub mod step;
 mod structure;
 mod valuations;
+mod written;
 
 pub use components::{Components, Listener, Message, Output};
 pub use control::{Control, Limits, Status, Watcher};
@@ -33,3 +34,4 @@ pub use roles::{Role, Roles};
 pub use source::{Place, Sources, Span, plain_text};
 pub use structure::{Adaptation, Mode, Strength, Structure};
 pub use valuations::for_each_valuation;
+pub use written::{Conjunct, Exclusion, Origin, Written, WrittenCommand, WrittenLabel};

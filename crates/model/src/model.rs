@@ -36,6 +36,7 @@ pub struct Model {
     pub restriction: Option<crate::Restriction>,
     /// What lowering found suspicious.
     pub warnings: Vec<Error>,
+    pub written: crate::Written,
 }
 
 /// A variable, or one element of an array. A boolean ranges over 0 and 1.

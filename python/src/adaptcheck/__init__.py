@@ -3,7 +3,18 @@
 from .admin import Admin
 from .client import Client
 from .embedded import LocalClient, local
-from .errors import Cancelled, Diagnostic, Error, Interrupted, LimitError, ModelError, ServiceError, StillRunning
+from .errors import (
+    Cancelled,
+    CommandStatus,
+    Diagnostic,
+    Error,
+    Interrupted,
+    LimitError,
+    ModelError,
+    Reason,
+    ServiceError,
+    StillRunning,
+)
 from .report import Answer, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
 from .submission import Options
 from .sweep import Point, SweepReport
@@ -15,6 +26,7 @@ __all__ = [
     "Answer",
     "Cancelled",
     "Client",
+    "CommandStatus",
     "Configuration",
     "Configurations",
     "Diagnostic",
@@ -28,6 +40,7 @@ __all__ = [
     "ModelSummary",
     "Options",
     "Point",
+    "Reason",
     "Region",
     "Report",
     "Result",

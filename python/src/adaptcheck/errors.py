@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 Json = dict[str, Any]
@@ -10,11 +10,50 @@ Json = dict[str, Any]
 SourceOf = Callable[[str], str | None]
 
 EXCERPT_WIDTH = 160
+# How many blocked commands, and how many of a path's last steps, an explanation shows.
+SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Reason:
+    """One thing that keeps a command from firing. `values` has the variables that a false condition read."""
+
+    code: str
+    message: str
+    line: int | None = None
+    values: Json = field(default_factory=dict, hash=False)
+
+
+@dataclass(frozen=True)
+class CommandStatus:
+    """A command in one state, or a transition of a net, with the reasons why it is blocked."""
+
+    module: str | None
+    action: str | None
+    file: str
+    line: int
+    enabled: bool
+    reasons: tuple[Reason, ...] = ()
+
+    @classmethod
+    def read(cls, data: Json) -> Self:
+        reasons = tuple(
+            Reason(it["code"], it["message"], it.get("line"), it.get("values", {})) for it in data.get("reasons", [])
+        )
+        return cls(data.get("module"), data.get("action"), data["file"], data["line"], data["enabled"], reasons)
+
+    def __str__(self) -> str:
+        command = " ".join(filter(None, (self.module, f"[{self.action or ''}]")))
+        return f"line {self.line}, {command}: {'; '.join(it.message for it in self.reasons) or 'enabled'}"
 
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """What went wrong, and where. Lines and columns count from 1."""
+    """What went wrong, and where. Lines and columns count from 1.
+
+    `others` are the further mistakes in the text, `blocked` says why the commands of a deadlock cannot fire, and `path`
+    has the steps of a shortest path to an error in a reachable state.
+    """
 
     code: str
     message: str
@@ -24,6 +63,9 @@ class Diagnostic:
     length: int | None = None
     help: str | None = None
     source_line: str | None = None
+    others: tuple["Diagnostic", ...] = ()
+    blocked: tuple[CommandStatus, ...] = ()
+    path: tuple[Json, ...] = field(default=(), hash=False, repr=False)
 
     @classmethod
     def read(cls, data: Json, source_of: SourceOf | None = None) -> Self:
@@ -34,6 +76,9 @@ class Diagnostic:
         if known.get("help"):
             # The server's advice is worded for the command line.
             known["help"] = re.sub(r"`-c (\w+)=VALUE`", r'`constants={"\1": VALUE}`', known["help"])
+        known["others"] = tuple(cls.read(other, source_of) for other in data.get("others", []))
+        known["blocked"] = tuple(map(CommandStatus.read, data.get("blocked", [])))
+        known["path"] = tuple((data.get("witness") or {}).get("steps", []))
         return cls(**known)
 
     def __str__(self) -> str:
@@ -41,7 +86,7 @@ class Diagnostic:
         return f"{place}: {self.message}" if place else self.message
 
     def explain(self) -> str:
-        """The message, the source line with the fault marked, and the likely fix."""
+        """The message, the source line with the fault marked, the likely fix, and all that comes with them."""
         lines = [str(self)]
         if self.source_line is not None:
             fault = (self.column or 1) - 1
@@ -51,7 +96,13 @@ class Diagnostic:
             lines += [f"  {self.line} | {shown}", f"  {' ' * len(str(self.line))} | {' ' * (fault - start)}{marks}"]
         if self.help:
             lines.append(f"  help: {self.help}")
-        return "\n".join(map(printable, lines))
+        lines += [f"  {command}" for command in self.blocked[:SHOWN]]
+        if self.code != "deadlock":
+            for number, step in list(enumerate(self.path))[-SHOWN:]:
+                state = " ".join(f"{name}={value}" for name, value in step["state"].items())
+                action = f"[{step['action']}] " if step.get("action") else ""
+                lines.append(f"  step {number}: {action}{state}")
+        return "\n".join([*map(printable, lines), *(other.explain() for other in self.others)])
 
 
 def printable(text: str) -> str:

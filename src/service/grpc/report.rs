@@ -206,8 +206,24 @@ impl From<check::Warning> for pb::Warning {
 }
 
 impl From<check::Diagnostic> for pb::Diagnostic {
-    fn from(check::Diagnostic { code, message, file, line, column, length, help }: check::Diagnostic) -> Self {
-        Self { code, message, file, line, column, length, help }
+    fn from(diagnostic: check::Diagnostic) -> Self {
+        let check::Diagnostic { code, message, file, line, column, length, help, others, blocked, witness } =
+            diagnostic;
+        let others = list(others.into_iter().map(check::Diagnostic::from));
+        let witness = witness.map(|witness| (*witness).into());
+        Self { code, message, file, line, column, length, help, others, blocked: list(blocked), witness }
+    }
+}
+
+impl From<check::CommandStatus> for pb::CommandStatus {
+    fn from(check::CommandStatus { module, action, file, line, enabled, reasons }: check::CommandStatus) -> Self {
+        Self { module, action, file, line, enabled, reasons: list(reasons) }
+    }
+}
+
+impl From<check::Reason> for pb::Reason {
+    fn from(check::Reason { code, message, line, values }: check::Reason) -> Self {
+        Self { code, message, line, values: variables(values) }
     }
 }
 

@@ -8,6 +8,8 @@ use crate::service::error::{Error, Fault};
 
 /// A status travels in headers, of which clients take only a few kilobytes.
 const MAX_TEXT: usize = 700;
+/// The further errors are left out from where the diagnostic would take more bytes than this.
+const MAX_DIAGNOSTIC: usize = 3000;
 
 /// `google.rpc.Status`, the usual form of a status's details.
 #[derive(Message)]
@@ -37,7 +39,12 @@ impl From<Error> for Status {
         let mut message = diagnostic.to_string();
         [&mut message, &mut diagnostic.message].into_iter().chain(&mut diagnostic.help).for_each(shorten);
         let type_url = "type.googleapis.com/adaptcheck.v1.Diagnostic".into();
-        let details = vec![prost_types::Any { type_url, value: pb::Diagnostic::from(*diagnostic).encode_to_vec() }];
+        let mut diagnostic = pb::Diagnostic::from(*diagnostic);
+        if diagnostic.encoded_len() > MAX_DIAGNOSTIC {
+            diagnostic.witness = None;
+        }
+        while diagnostic.encoded_len() > MAX_DIAGNOSTIC && diagnostic.others.pop().is_some() {}
+        let details = vec![prost_types::Any { type_url, value: diagnostic.encode_to_vec() }];
         let rich = RichStatus { code: code as i32, message: message.clone(), details };
         Self::with_details(code, message, rich.encode_to_vec().into())
     }

@@ -1,7 +1,7 @@
-//! Says in a few conditions what would take a long list: which configurations share a value, and when a strategy
-//! switches features.
+//! Explanations: which configurations share a value, when a strategy switches features, and why a command is blocked.
 
 mod adaptation;
+mod blocked;
 mod dormant;
 mod groups;
 mod learn;
@@ -9,6 +9,7 @@ mod learn;
 mod tests;
 
 pub use adaptation::adaptation_rules;
+pub use blocked::{command_statuses, nearest_to_firing, transition_statuses};
 pub use dormant::Dormant;
 pub use groups::Configurations;
 pub use learn::short_names;

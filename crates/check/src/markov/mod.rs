@@ -5,6 +5,7 @@
 
 mod candidates;
 mod engines;
+mod error_paths;
 mod names;
 mod numbers;
 mod race;
@@ -20,10 +21,11 @@ use adaptcheck_engine::{Counts, ParametricModel, Settings, Witness, explore_para
 use adaptcheck_lang::{Bindings, Member, Program};
 use adaptcheck_model::{Code, Error, Query, Result};
 
-use crate::explain::Dormant;
 use crate::job::{Context, Findings, Job, Wrap};
+use crate::explain::{Dormant, command_statuses, nearest_to_firing};
 use crate::{Engine, ModelSummary, Warning};
 use engines::Built;
+use error_paths::with_path;
 use names::UserNames;
 use reuse::Reuse;
 use roles::Variants;
@@ -68,7 +70,8 @@ impl MarkovJob {
                 collector.add(member, &Built::listed(&member.model, space, control), None)?;
                 continue;
             }
-            let mut built = Built::new(&member.model, collector.context)?;
+            let mut built = Built::new(&member.model, collector.context)
+                .map_err(|error| with_path(error, &member.model, collector.context))?;
             match self.reuse.adopt(index, || built.take_space()) {
                 Some(space) => collector.add(member, &Built::listed(&member.model, space, control), None)?,
                 None => collector.add(member, &built, None)?,
@@ -84,7 +87,8 @@ impl MarkovJob {
         collector.begin(&members, Instant::now());
         for (index, member) in members.iter().enumerate().filter(|&(index, _)| candidates::is_needed(&members, index)) {
             collector.begin_member(index);
-            let parametric = explore_parametric(&member.model, collector.context.control)?;
+            let parametric = explore_parametric(&member.model, collector.context.control)
+                .map_err(|error| with_path(error, &member.model, collector.context))?;
             collector.add(
                 member,
                 &Built::listed(&member.model, &parametric.space, collector.context.control),
@@ -212,11 +216,12 @@ impl Collector<'_> {
         }
         let witness_limit = if parametric.is_some() { 0 } else { context.options.witness_limit };
         let settings = Settings { precision: context.options.precision, witness_limit };
-        let solver = built.solver(settings)?;
+        let solver = built.solver(settings).map_err(|error| with_path(error, model, context))?;
         let names = UserNames::new(model, context.sources);
 
         let is_counted = built.space().is_none_or(|space| candidates::list(&mut self.summary, model, space));
-        let overflow = if is_counted { self.add_counts(solver.counts()?) } else { None };
+        let counts = solver.counts().map_err(|error| with_path(error, model, context))?;
+        let overflow = if is_counted { self.add_counts(counts) } else { None };
         solver.note_features(&mut self.dormant)?;
         for warning in model.warnings.iter().chain(&overflow) {
             self.add_warning(warning, None, &names);
@@ -249,12 +254,16 @@ impl Collector<'_> {
 
     /// The members of a family mostly repeat each other's warnings, so each is given once.
     fn add_warning(&mut self, warning: &Error, witness: Option<Witness>, names: &UserNames) {
-        let diagnostic = self.context.diagnostic(warning);
+        let mut diagnostic = self.context.diagnostic(warning);
         let is_repeat = |known: &Warning| {
             known.diagnostic == diagnostic
                 || (warning.code == Code::Deadlock && known.diagnostic.code == diagnostic.code)
         };
         if !self.warnings.iter().any(is_repeat) {
+            if let Some(state) = warning.state.as_ref().filter(|_| warning.code == Code::Deadlock && witness.is_some())
+            {
+                diagnostic.blocked = nearest_to_firing(command_statuses(names.model, names.sources, state));
+            }
             self.warnings.push(Warning { diagnostic, witness: witness.map(|witness| names.witness(witness)) });
         }
     }
@@ -292,7 +301,7 @@ impl Collector<'_> {
             match answer.and_then(|answer| Ok((solver.configurations(&answer)?, answer))) {
                 Ok((configurations, answer)) => tally.add(Ok(answer), configurations.into_iter(), names, started),
                 Err(error) if error.code == Code::Cancelled => return Err(error),
-                Err(error) => tally.add(Err(error), std::iter::empty(), names, started),
+                Err(error) => tally.add(Err(with_path(error, model, self.context)), std::iter::empty(), names, started),
             }
         }
         Ok(())

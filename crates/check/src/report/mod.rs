@@ -4,6 +4,7 @@
 //! from JSON, since stored reports lack it.
 
 mod analyses;
+mod reasons;
 mod roles;
 mod value;
 mod witness;
@@ -14,6 +15,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 pub use analyses::{Candidate, Pair, Relation};
+pub use reasons::{CommandStatus, OtherDiagnostic, Reason};
 pub use roles::{Alone, Cast, Interplay};
 pub use value::{Number, Value};
 pub use witness::{Choice, Decision, Memory, Rule, Step, Strategy, Successor, Valuation, Witness, WitnessKind};
@@ -317,6 +319,17 @@ pub struct Diagnostic {
     /// The likely fix.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub help: Option<String>,
+    /// For an error, the further mistakes in the text that do not follow from it. For a warning, the further places
+    /// that have the same slip.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub others: Vec<OtherDiagnostic>,
+    /// For a deadlock, why its commands are blocked. Those that come nearest to firing are first, and at most 50 are
+    /// listed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub blocked: Vec<CommandStatus>,
+    /// For an error in a reachable state, a shortest path to that state.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub witness: Option<Box<Witness>>,
 }
 
 impl Diagnostic {

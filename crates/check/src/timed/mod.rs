@@ -1,5 +1,6 @@
 //! Jobs on Time Basic nets, which have a state space of their own.
 
+mod deadlocks;
 mod stochastic;
 #[cfg(test)]
 mod tests;
@@ -72,7 +73,11 @@ impl Job for TimedJob {
             results.push(PropertyResult { name, property: text, seconds: started.elapsed().as_secs_f64(), ..result });
         }
         warnings_of_net.extend(checker.warnings());
-        let warnings = warnings_of_net.iter().chain(&warnings).map(|warning| context.warning(warning)).collect();
+        let mut warnings: Vec<_> = warnings_of_net.iter().chain(&warnings).map(|it| context.warning(it)).collect();
+        // A net that is asked something often ends on purpose, and `deadlock` is there to ask about it.
+        if properties.is_empty() && size.deadlocks > 0 && settings.witnesses {
+            warnings.extend(checker.deadlock()?.and_then(|run| deadlocks::warning(&net, run, context)));
+        }
         Ok(Findings { model, warnings, results })
     }
 }

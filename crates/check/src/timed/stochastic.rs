@@ -37,6 +37,9 @@ impl StochasticJob {
         let mut findings = self.markov.check(bindings, context)?;
         // A net that needed no exploration has no vanishing markings.
         findings.model.markings = Some(markings.map_or(findings.model.states, |count| count as u64));
+        if let Some(deadlock) = findings.warnings.iter_mut().find(|warning| !warning.diagnostic.blocked.is_empty()) {
+            super::deadlocks::restate(deadlock, &self.timed.net.lower(bindings)?.net, context.sources);
+        }
         Ok(findings)
     }
 }

@@ -11,6 +11,7 @@ mod reference;
 mod adaptability;
 mod budgets;
 mod controllers;
+mod debugging;
 mod deeper;
 mod engines;
 mod games;

@@ -1,9 +1,11 @@
 //! The top of the sparse engine: sends each property to the logic or to the analysis that answers it.
 
 mod not_enabled;
+mod approach;
 mod searches;
 mod spaces;
 
+pub use approach::error_witness;
 pub use spaces::{explore, explore_parametric, explore_while};
 
 use adaptcheck_model::{Code, Control, Error, ExprId, Model, Query, Result};
@@ -72,10 +74,11 @@ impl ModelChecker for Checker<'_> {
         let mut warnings: Vec<_> = self.space.warnings.iter().map(|warning| (warning.clone(), None)).collect();
         // States are numbered breadth first, so the first deadlock is a nearest one.
         if let Some(&first) = self.space.deadlocks.first() {
-            let state = self.model.describe_state(&self.space.values(first as usize));
+            let values = self.space.values(first as usize);
+            let state = self.model.describe_state(&values);
             let wants_witness = self.settings.witness_limit > 0;
             let witness = wants_witness.then(|| deadlock_witness(self, first as usize)).transpose()?;
-            warnings.push((deadlock_warning(self.counts().deadlocks, &state, true), witness));
+            warnings.push((deadlock_warning(self.counts().deadlocks, &state, true).about_state(values), witness));
         }
         Ok(warnings)
     }

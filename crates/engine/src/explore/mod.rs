@@ -21,6 +21,7 @@ macro_rules! with_words {
     };
 }
 
+mod approach;
 mod arithmetic;
 mod bounds;
 mod broadcast;
@@ -52,6 +53,7 @@ mod transitions;
 mod turns;
 mod weights;
 
+pub(crate) use approach::path_within;
 pub(crate) use arithmetic::Arithmetic;
 pub use compiled::{Compiled, Generator};
 pub(crate) use earning::{Items, Valuation};
@@ -73,7 +75,8 @@ use crate::compile::Layout;
 /// An error that names the state in which it was met.
 #[cold]
 pub(crate) fn in_state(error: Error, model: &Model, layout: &Layout, state: &[u64]) -> Error {
-    error.adding(&format!(", in the state {}", model.describe_state(&layout.unpack(state))))
+    let values = layout.unpack(state);
+    error.adding(&format!(", in the state {}", model.describe_state(&values))).about_state(values)
 }
 
 #[cold]

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use adaptcheck_model::{Code, Error, ExprId, Exprs, FileId, Model, ParameterId, Result, RewardId, Span, Type};
+use adaptcheck_model::{Code, Error, ExprId, Exprs, FileId, Model, ParameterId, Result, RewardId, Span, WrittenLabel};
 use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::expand::Expansion;
-use super::{Budget, Scope, lower_as, lower_declared, require_constant, unknown};
+use super::{Budget, Scope, lower_condition, lower_declared, require_constant, unknown};
 use crate::Bindings;
 use crate::syntax::{
     Constant, Definition, Dialect, Expr, ExprKind, Formula, Label, MAX_WARNINGS, Name, Parser, Property,
@@ -251,7 +251,10 @@ impl<'a> Context<'a> {
         let key = format!("\"{}\"", label.name.text);
         Self::once(scope, &key, label.name.span, |scope| {
             let body = scope.expanded(&label.body)?;
-            lower_as(scope, &body, Type::Bool, "a label")
+            let (id, conjuncts) = lower_condition(scope, &body, "a label")?;
+            let written = WrittenLabel { name: label.name.text.clone(), span: label.name.span, conjuncts };
+            scope.context().model.written.labels.push(written);
+            Ok(id)
         })
     }
 

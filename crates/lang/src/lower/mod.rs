@@ -3,6 +3,7 @@
 mod analyses;
 mod budget;
 mod coalitions;
+mod conjuncts;
 mod context;
 mod expand;
 mod intervals;
@@ -17,6 +18,7 @@ use std::sync::Arc;
 use adaptcheck_model::{Code, Error, ExprId, Exprs, Node, Op, Real, Result, Span, Type};
 
 pub use budget::{Budget, FAMILY_NODES, WORK_PER_PROPERTY};
+pub use conjuncts::{lower_condition, note_comparison, written_conjuncts};
 pub use context::Context;
 pub use expand::{Substitution, expand, lower_shared, require_acyclic, share};
 pub use mistakes::{duplicate, never_earned, require_arguments, unknown};
@@ -80,7 +82,11 @@ fn lower_node(scope: &mut dyn Scope, expr: &Expr) -> Result<ExprId> {
             let operand = lower_as(scope, operand, Type::Real, "the operand of `-`")?;
             Ok(scope.context().exprs().apply(Op::Negate, &[operand]))
         }
-        ExprKind::Binary(op, operands) => operators::binary(scope, *op, operands),
+        ExprKind::Binary(op, operands) => {
+            let id = operators::binary(scope, *op, operands)?;
+            note_comparison(&mut scope.context().model, *op, id, expr.span);
+            Ok(id)
+        }
         ExprKind::If(operands) => operators::conditional(scope, operands),
         ExprKind::Call(function, arguments) if is_function(&function.text) => {
             operators::call(scope, function, arguments)

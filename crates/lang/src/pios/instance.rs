@@ -2,11 +2,13 @@
 
 use std::ops::RangeInclusive;
 
-use adaptcheck_model::{Code, Command, Error, Message, Node, Result, Span, Type, VariableId};
+use adaptcheck_model::{Code, Command, Error, Message, Node, Result, Span, Type, VariableId, WrittenCommand};
 
 use super::ast::{self, Component};
 use super::names::{Locals, PiosScope, declare};
-use crate::lower::{constant_int, lower_as, lower_declared, require_arguments, require_constant, unknown};
+use crate::lower::{
+    constant_int, lower_as, lower_condition, lower_declared, require_arguments, require_constant, unknown,
+};
 use crate::prism::ast::Branch;
 use crate::prism::elements::{branch, variable};
 use crate::syntax::{Expr, Name};
@@ -24,8 +26,14 @@ pub struct Instance<'a> {
 
 /// In the order of the component's commands.
 pub struct Behaviour {
-    pub outputs: Vec<(Command, Vec<Message>)>,
-    pub inputs: Vec<Command>,
+    pub outputs: Vec<(Template, Vec<Message>)>,
+    pub inputs: Vec<Template>,
+}
+
+/// A command with placeholders.
+pub struct Template {
+    pub command: Command,
+    pub written: WrittenCommand,
 }
 
 impl<'a> PiosScope<'a> {
@@ -95,7 +103,8 @@ impl<'a> PiosScope<'a> {
         let own = self.view.locals.clone();
         let output = |output: &ast::Output| {
             self.binding(output.ranges.iter().map(|(name, _)| name), |names| {
-                let command = names.command(instance, &own, &output.guard, &output.branches, output.span)?;
+                let mut command = names.command(instance, &own, &output.guard, &output.branches, output.span)?;
+                command.written.action = output.actions.iter().flatten().next().map(|it| it.name.text.clone());
                 Ok((
                     command,
                     output.actions.iter().map(|action| names.message(action.as_ref())).collect::<Result<_>>()?,
@@ -105,7 +114,9 @@ impl<'a> PiosScope<'a> {
         let outputs = component.outputs.iter().map(output).collect::<Result<_>>()?;
         let input = |input: &ast::Input| {
             self.binding(&input.pattern.values, |names| {
-                names.command(instance, &own, &input.guard, &input.branches, input.span)
+                let mut template = names.command(instance, &own, &input.guard, &input.branches, input.span)?;
+                template.written.action = Some(input.pattern.name.text.clone());
+                Ok(template)
             })
         };
         Ok(Behaviour { outputs, inputs: component.inputs.iter().map(input).collect::<Result<_>>()? })
@@ -128,18 +139,19 @@ impl<'a> PiosScope<'a> {
         guard: &Expr,
         branches: &[Branch],
         span: Span,
-    ) -> Result<Command> {
-        let guard = lower_as(self, guard, Type::Bool, "a guard")?;
+    ) -> Result<Template> {
+        let (guard, conjuncts) = lower_condition(self, guard, "a guard")?;
         let lowered = |written| branch(self, written, |names, target| names.target(own, target));
         let branches = branches.iter().map(lowered).collect::<Result<_>>()?;
-        Ok(Command {
+        let command = Command {
             guard,
             branches,
             is_markovian: false,
             annotations: Vec::new(),
             module: Some(instance.text.clone()),
             span: Some(span),
-        })
+        };
+        Ok(Template { command, written: WrittenCommand::new(span, instance.text.clone(), None, conjuncts) })
     }
 
     fn target(&self, own: &Locals, Name { text, .. }: &Name) -> Result<(VariableId, Type)> {

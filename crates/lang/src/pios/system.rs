@@ -2,11 +2,12 @@
 
 use adaptcheck_model::{
     Command, CommandId, Components, ExprId, Exprs, Listener, Message, Output, Owner, Result, Span, Synchronisation,
+    WrittenCommand,
 };
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::ast::File;
-use super::instance::Instance;
+use super::instance::{Instance, Template};
 use super::names::PiosScope;
 use crate::lower::Context;
 use crate::syntax::too_deep;
@@ -32,6 +33,7 @@ pub fn model<'a>(mut context: Context<'a>, file: &'a File, candidate: usize) -> 
     };
     (0..instances.len()).try_for_each(|sender| wiring.add_outputs(sender))?;
     let Wiring { mut names, outputs, listeners, .. } = wiring;
+    record_unheard(&mut names.context.model.written.commands, &instances);
     file.rewards.iter().try_for_each(|rewards| names.rewards(rewards, &outputs))?;
     let acting = instances[..file.context.len()].iter().find(|instance| !instance.component.outputs.is_empty());
     if let Some(components) = &mut names.context.model.components {
@@ -39,6 +41,14 @@ pub fn model<'a>(mut context: Context<'a>, file: &'a File, candidate: usize) -> 
         components.acting_context = acting.map(|instance| instance.name.to_owned());
     }
     Ok(names)
+}
+
+/// Records the inputs that no message reaches. Their guards have no values for their placeholders, and are left out.
+fn record_unheard(records: &mut Vec<WrittenCommand>, instances: &[Instance]) {
+    let known: FxHashSet<_> = records.iter().map(|record| (record.span, record.module.clone())).collect();
+    let inputs = instances.iter().flat_map(|instance| &instance.behaviour.inputs).map(|input| &input.written);
+    let unheard = inputs.filter(|input| !known.contains(&(input.span, input.module.clone())));
+    records.extend(unheard.map(|input| WrittenCommand { conjuncts: Vec::new(), ..input.clone() }));
 }
 
 /// Puts values in the place of the placeholders.
@@ -57,10 +67,18 @@ impl Filling {
     }
 
     /// Adds a filled copy of `template` to the model, unless it is never enabled.
-    fn add(&mut self, names: &mut PiosScope, template: &Command, span: Span) -> Result<Option<CommandId>> {
+    fn add(&mut self, names: &mut PiosScope, template: &Template, span: Span) -> Result<Option<CommandId>> {
         names.context.budget.spend_at(COMMAND_WORK, span)?;
-        let mut command = Command { guard: self.fill(names, template.guard, span)?, ..template.clone() };
-        if command.guard == ExprId::FALSE {
+        let mut command =
+            Command { guard: self.fill(names, template.command.guard, span)?, ..template.command.clone() };
+        let mut written = template.written.clone();
+        for conjunct in &mut written.conjuncts {
+            conjunct.expr = names.context.exprs().substitute(conjunct.expr, &mut self.0);
+        }
+        let model = &mut names.context.model;
+        let id = (command.guard != ExprId::FALSE).then(|| CommandId::new(model.commands.len()));
+        model.written.commands.push(written.lowered_to(id));
+        if id.is_none() {
             return Ok(None);
         }
         for branch in &mut command.branches {
@@ -69,7 +87,7 @@ impl Filling {
             }
         }
         names.context.model.commands.push(command);
-        Ok(Some(CommandId::new(names.context.model.commands.len() - 1)))
+        Ok(id)
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use adaptcheck_model::{
     Code, Command, CommandId, Condition, Earner, Error, ExprId, Model, ModelKind, Result, RewardItem, RewardStructure,
-    SyncId, Type, VariableId, Weight,
+    SyncId, Type, VariableId, Weight, WrittenCommand,
 };
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -15,7 +15,7 @@ use super::compose::{Behaviour, compose};
 use super::copies::{Renaming, instantiate};
 use super::elements::{branch, variable};
 use super::renamings::check_renamings;
-use crate::lower::{Context, Scope, duplicate, lower, lower_as, lower_call, never_earned, unknown};
+use crate::lower::{Context, Scope, duplicate, lower, lower_as, lower_call, lower_condition, never_earned, unknown};
 use crate::syntax::{Definition, Expr, ExprKind, Formula, Name, is_function};
 use crate::unsupported;
 
@@ -209,11 +209,13 @@ impl PrismScope<'_> {
         let mut behaviour = Behaviour::new();
         for command in &body.commands {
             check_markovian(self.context.model.kind, command)?;
-            let guard = lower_as(self, &command.guard, Type::Bool, "a guard")?;
+            let (guard, conjuncts) = lower_condition(self, &command.guard, "a guard")?;
             let lowered = |written| branch(self, written, |scope, target| scope.target(module, target));
             let branches = command.branches.iter().map(lowered).collect::<Result<_>>()?;
             let action = command.action.as_ref().map(|action| self.renamed(action));
-            let commands = &mut self.context.model.commands;
+            let Model { commands, written, .. } = &mut self.context.model;
+            let copy = WrittenCommand::new(command.span, module.text.clone(), action.clone(), conjuncts);
+            written.commands.push(copy.lowered_to([CommandId::new(commands.len())]));
             // A module alone has one way to take an action, and that has one part.
             let ways = behaviour.entry(action).or_insert_with(|| vec![vec![Vec::new()]]);
             ways[0][0].push(CommandId::new(commands.len()));

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use adaptcheck_model::{Assignment, Branch, Code, Error, ExprId, Result, Span, Type};
+use adaptcheck_model::{Assignment, Branch, Code, Conjunct, Error, ExprId, Origin, Result, Span, Type, WrittenCommand};
 use rustc_hash::FxHashSet;
 
 use super::ast::{self, Change, Effect, Label};
 use super::names::{ProfeatScope, Writer};
 use super::rules::{Proviso, Rules};
 use super::tree::{ITEM_WORK, InstanceId};
-use crate::lower::{Substitution, expand};
+use crate::lower::{Substitution, expand, lower_condition};
 use crate::prism::elements::weight_noun;
 use crate::syntax::Segment;
 
@@ -24,11 +24,25 @@ pub enum Event {
 pub struct Written {
     pub label: Option<Event>,
     pub guard: ExprId,
+    /// Those of the guard, and then the provisos.
+    pub conjuncts: Vec<Conjunct>,
     pub provisos: Vec<Proviso>,
     pub branches: Vec<Branch>,
     /// The `activate` and `deactivate` of all its branches.
     pub switches: Vec<Event>,
     pub span: Span,
+}
+
+impl Written {
+    /// The record of this copy in `module`, as far as it is known before it is lowered.
+    pub fn record(&self, module: &Arc<str>) -> WrittenCommand {
+        let action = self.label.as_ref().map(|event| match event {
+            Event::Action(action) => action.clone(),
+            Event::Switch { on: true, .. } => "activate".into(),
+            Event::Switch { on: false, .. } => "deactivate".into(),
+        });
+        WrittenCommand::new(self.span, module.clone(), action, self.conjuncts.clone())
+    }
 }
 
 pub struct Item {
@@ -73,7 +87,8 @@ impl ProfeatScope<'_> {
             let span = command.span;
             names.context.budget.spend_at(ITEM_WORK, span)?;
             let label = names.label(&command.label, outer, span)?;
-            let guard = names.typed(&command.guard, outer, Type::Bool, "a guard")?;
+            let expanded = expand(names, &command.guard, outer)?;
+            let (guard, mut conjuncts) = lower_condition(names, &expanded, "a guard")?;
             let mut branches = Vec::new();
             let mut switches = Vec::new();
             names.each(&command.branches, outer, &mut |names, branch, outer| {
@@ -83,7 +98,12 @@ impl ProfeatScope<'_> {
                 return Err(Error::new(Code::BadDistribution, "the loops of this command leave no branch").at(span));
             }
             let provisos = rules.provisos(&mut names.context, &branches, span)?;
-            written.push(Written { label, guard, provisos, branches, switches, span });
+            conjuncts.extend(provisos.iter().map(|proviso| Conjunct {
+                expr: proviso.condition,
+                span: rules.all[proviso.rule].condition.span,
+                origin: Origin::Constraint,
+            }));
+            written.push(Written { label, guard, conjuncts, provisos, branches, switches, span });
             Ok(())
         })?;
         Ok(written)

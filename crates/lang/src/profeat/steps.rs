@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use adaptcheck_model::{
-    Branch, Code, Command, CommandId, Earner, Error, ExprId, Game, Model, Result, RewardItem, RewardStructure, Span,
-    SyncId, Synchronisation, Weight,
+    Branch, Code, Command, CommandId, Conjunct, Earner, Error, ExprId, Game, Model, Origin, Result, RewardItem,
+    RewardStructure, Span, SyncId, Synchronisation, Weight,
 };
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -66,6 +66,7 @@ pub fn lower_steps(
         earners: FxHashMap::default(),
     };
     composer.compose(&controller, &rewards)?;
+    composer.record_unused();
     composer.add_rewards(rewards)?;
     warn_of_lost_rates(&mut names.context);
     Ok(controller)
@@ -97,7 +98,7 @@ impl Composer<'_, '_> {
             if let Some(commands) = module.by_label.get(&None) {
                 let part = commands
                     .iter()
-                    .map(|it| add_command(&mut self.context.model, it, &module.name, module.active))
+                    .map(|it| add_command(&mut self.context.model, it, &module.name, Some((module, true))))
                     .collect();
                 self.add_sync(&[], true, vec![part]);
             }
@@ -120,7 +121,7 @@ impl Composer<'_, '_> {
             events.sort_unstable();
             events.dedup();
             let is_silent = command.label.is_none() && command.switches.is_empty();
-            let id = add_command(&mut self.context.model, command, &controller_name, ExprId::TRUE);
+            let id = add_command(&mut self.context.model, command, &controller_name, None);
             groups.entry((events, is_silent)).or_insert((Vec::new(), command.span)).0.push(id);
         }
         if self.context.model.kind.is_nondeterministic() {
@@ -160,7 +161,7 @@ impl Composer<'_, '_> {
         let model = &mut self.context.model;
         let offer = self.offers.entry((index, event.clone(), is_activated)).or_insert_with(|| {
             let inactive = model.exprs.not(module.active);
-            let required = if is_activated { inactive } else { module.active };
+            let required = Some((module, !is_activated));
             let commands = &module.by_label[&Some(event.clone())];
             let mut offer: Vec<_> =
                 commands.iter().map(|command| add_command(model, command, &module.name, required)).collect();
@@ -181,6 +182,20 @@ impl Composer<'_, '_> {
             offer
         });
         offer.clone()
+    }
+
+    /// Records the commands that wait for a switch which the controller never makes.
+    fn record_unused(&mut self) {
+        for (index, module) in self.modules.iter().enumerate() {
+            for (label, commands) in &module.by_label {
+                let Some(event) = label else { continue };
+                let is_offered = |is_activated| self.offers.contains_key(&(index, event.clone(), is_activated));
+                if !is_offered(false) && !is_offered(true) {
+                    let records = commands.iter().map(|command| command.record(&module.name));
+                    self.context.model.written.commands.extend(records);
+                }
+            }
+        }
     }
 
     fn add_sync(&mut self, events: &[Event], is_silent: bool, parts: Vec<Vec<CommandId>>) {
@@ -231,7 +246,20 @@ fn warn_of_lost_rates(context: &mut Context) {
 }
 
 /// The provisos come last, since they evaluate the new values, which may fault where the guard does not hold.
-fn add_command(model: &mut Model, written: &Written, module: &Arc<str>, required: ExprId) -> CommandId {
+///
+/// `home` is the module whose feature decides whether the command may fire, and whether that must be active.
+fn add_command(model: &mut Model, written: &Written, module: &Arc<str>, home: Option<(&Module, bool)>) -> CommandId {
+    let mut record = written.record(module).lowered_to([CommandId::new(model.commands.len())]);
+    let mut required = ExprId::TRUE;
+    if let Some((home, must_be_active)) = home {
+        required = if must_be_active { home.active } else { model.exprs.not(home.active) };
+        // The family's list of features leaves out the root, which is always active.
+        if let Some(index) = home.feature.checked_sub(1) {
+            let origin = Origin::Feature { index, must_be_active };
+            record.conjuncts.insert(0, Conjunct { expr: required, span: written.span, origin });
+        }
+    }
+    model.written.commands.push(record);
     let provisos = written.provisos.iter().map(|proviso| proviso.condition);
     let guard = model.exprs.and(&[required, written.guard].into_iter().chain(provisos).collect::<Vec<_>>());
     let branches = written.branches.clone();

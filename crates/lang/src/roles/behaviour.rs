@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use adaptcheck_model::{Assignment, Branch, Code, Error, ExprId, Node, Result, Span, TagId, Type};
+use adaptcheck_model::{Assignment, Branch, Code, Conjunct, Error, ExprId, Node, Result, Span, TagId, Type};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -12,7 +12,7 @@ use super::eval::{Evaluator, element};
 use super::names::Env;
 use super::symbols::{Global, Member};
 use super::value::Value;
-use crate::lower::numbered;
+use crate::lower::{numbered, written_conjuncts};
 use crate::syntax::Expr;
 
 /// One copy of a component's command, with no more than its action evaluated.
@@ -30,6 +30,7 @@ pub struct Command {
     pub modifier: Option<Modifier>,
     pub role_guard: Option<RoleGuard>,
     pub guard: ExprId,
+    pub conjuncts: Vec<Conjunct>,
     pub branches: Vec<Branch>,
     pub span: Span,
     /// The variables that it writes; an array counts as one.
@@ -162,7 +163,16 @@ impl<'a> Evaluator<'a> {
         env: &Env,
         writer: Writer,
     ) -> Result<Command> {
-        let guard = self.state_expr(&command.guard, env, Type::Bool, "a guard")?;
+        let mut conjuncts = Vec::new();
+        for expr in written_conjuncts(&command.guard) {
+            let id = self.state_expr(expr, env, Type::Bool, "a guard")?;
+            conjuncts.push(Conjunct::written(id, expr.span));
+            // What follows a false operand may have no meaning, as in `i > 0 & a[i - 1]`.
+            if id == ExprId::FALSE {
+                break;
+            }
+        }
+        let guard = self.exprs().and(&conjuncts.iter().map(|conjunct| conjunct.expr).collect::<Vec<_>>());
         let mut branches = Vec::new();
         let mut written = Vec::new();
         let is_alone = action.is_none() && role_guard.is_none();
@@ -195,6 +205,7 @@ impl<'a> Evaluator<'a> {
             modifier: command.head.modifier,
             role_guard,
             guard,
+            conjuncts,
             branches,
             span: command.span,
             written,

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use adaptcheck_model::{Annotation, ExprId, Exprs, Result, TagId};
+use adaptcheck_model::{Annotation, Exclusion, ExprId, Exprs, Result, TagId};
 use indexmap::IndexSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -68,7 +68,12 @@ pub struct Casting<'a, 'c> {
     automata: Vec<SyncPart<'a>>,
     /// How many tags are in use.
     pub tags: usize,
+    /// The commands that lost a move, each with the reason.
+    pub excluded: Vec<(&'a Command, Exclusion)>,
 }
+
+/// The annotations that no step can have, each with the command that is the first cause of that, if one is.
+type Forbidden<'a> = FxHashMap<Annotation, Option<&'a Command>>;
 
 fn annotation(tag: TagId, holds: bool) -> Annotation {
     Annotation { tag, holds }
@@ -93,6 +98,7 @@ impl<'a, 'c> Casting<'a, 'c> {
             parts: Default::default(),
             automata: Default::default(),
             tags: 2 * system.roles.len(),
+            excluded: Vec::new(),
         }
     }
 
@@ -234,12 +240,22 @@ impl<'a, 'c> Casting<'a, 'c> {
     }
 
     /// Drops the moves with a `forbidden` annotation, and then those that disagree with all moves of some part.
-    fn prune(&mut self, mut forbidden: FxHashSet<Annotation>) -> Result<()> {
+    fn prune(&mut self, forbidden: FxHashSet<Annotation>) -> Result<()> {
+        let mut forbidden: Forbidden = forbidden.into_iter().map(|annotation| (annotation, None)).collect();
+        // For each part that has lost a move, the cause of its first loss.
+        let mut causes = vec![None; self.parts.len()];
         loop {
             let known = forbidden.len();
-            for (_, moves) in &mut self.parts {
+            for ((_, moves), first_cause) in self.parts.iter_mut().zip(&mut causes) {
                 self.budget.spend(moves.iter().map(|it| it.annotations.len()).sum::<usize>() / 4)?;
-                moves.retain(|it| !it.annotations.iter().any(|annotation| forbidden.contains(annotation)));
+                moves.retain(|it| {
+                    let found = it.annotations.iter().find_map(|annotation| forbidden.get_key_value(annotation));
+                    let Some((&needed, &cause)) = found else { return true };
+                    first_cause.get_or_insert(cause);
+                    let cause = cause.map(|command| (command.owner.clone(), command.span));
+                    self.excluded.extend(it.command.map(|command| (command, Exclusion { needed, cause })));
+                    false
+                });
                 let Some((first, others)) = moves.split_first() else {
                     self.parts.clear();
                     return Ok(());
@@ -248,7 +264,10 @@ impl<'a, 'c> Casting<'a, 'c> {
                 for other in others {
                     common = other.annotations.iter().filter(|it| common.contains(it)).collect();
                 }
-                forbidden.extend(common.into_iter().map(|it| annotation(it.tag, !it.holds)));
+                let cause = first_cause.flatten().or(first.command);
+                for implied in common {
+                    forbidden.entry(annotation(implied.tag, !implied.holds)).or_insert(cause);
+                }
             }
             if forbidden.len() == known {
                 return Ok(());

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use adaptcheck_model::{
-    Branch, Code, CommandId, Earner, Error, ExprId, Game, Model, Result, RewardItem, RewardStructure, Span, SyncId,
-    Synchronisation, TagId,
+    Branch, Code, CommandId, Earner, Error, Exclusion, ExprId, Game, Model, Result, RewardItem, RewardStructure, Span,
+    SyncId, Synchronisation, TagId, WrittenCommand,
 };
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -52,6 +52,8 @@ struct Composer<'a> {
     /// By reward, the steps that earn it.
     earners: Vec<IndexMap<Cube, Vec<SyncId>>>,
     warned: FxHashSet<Span>,
+    /// For each command that lost a move on some action, the first reason.
+    exclusions: FxHashMap<*const Command, Exclusion>,
 }
 
 pub fn compose(model: &mut Model, system: &System, behaviour: &Behaviour, budget: &Budget) -> Result<()> {
@@ -69,6 +71,7 @@ pub fn compose(model: &mut Model, system: &System, behaviour: &Behaviour, budget
         commands: FxHashMap::default(),
         earners: vec![IndexMap::new(); behaviour.rewards.len()],
         warned: FxHashSet::default(),
+        exclusions: FxHashMap::default(),
     };
     hosting.idle_overrides().for_each(|warning| composer.warn(warning));
     let (unlabelled, actions) = composer.index();
@@ -84,6 +87,7 @@ pub fn compose(model: &mut Model, system: &System, behaviour: &Behaviour, budget
         added.map_err(|error| error.near(span))?;
     }
     composer.add_game();
+    composer.record_commands();
     composer.add_rewards();
     Ok(())
 }
@@ -155,6 +159,9 @@ impl<'a> Composer<'a> {
                         that also overrides one of the module's actions; give that module a command for the action";
             self.warn(Error::new(Code::BlockedCommand, message).at(command.span).with_help(help));
         }
+        for (command, exclusion) in casting.excluded.drain(..) {
+            self.exclusions.entry(command).or_insert(exclusion);
+        }
         if !casting.is_blocked() {
             self.add_earners(SyncId::new(self.model.syncs.len()), &users.rewards, &mut casting)?;
             let missing = self.model.tags.len()..casting.tags;
@@ -218,6 +225,24 @@ impl<'a> Composer<'a> {
             rules[command.index()] = origin.and_then(|origin| numbers.get(&origin).copied());
         }
         self.model.game = Some(Game::controlled("coordinator", rules));
+    }
+
+    fn record_commands(&mut self) {
+        let mut lowered = FxHashMap::<_, Vec<_>>::default();
+        for ((origin, ..), &command) in &self.commands {
+            lowered.entry(*origin).or_default().push(command);
+        }
+        let Behaviour { modules, parts, .. } = self.behaviour;
+        let rules = parts.iter().flat_map(|part| &part.rules);
+        for command in modules.iter().flat_map(|module| &module.commands).chain(rules) {
+            let key = std::ptr::from_ref(command);
+            let Command { span, owner, action, conjuncts, .. } = command;
+            let mut record = WrittenCommand::new(*span, owner.clone(), action.clone(), conjuncts.clone());
+            record.commands = lowered.remove(&Some(key)).unwrap_or_default();
+            record.commands.sort_unstable();
+            record.exclusion = self.exclusions.remove(&key);
+            self.model.written.commands.push(record);
+        }
     }
 
     fn add_rewards(self) {

@@ -150,7 +150,11 @@ impl<'a> Evaluator<'a> {
                 let operand = self.scalar(operand, env, Type::Real, "the operand of `-`")?;
                 self.exprs().apply(Op::Negate, &[operand])
             }
-            ExprKind::Binary(op, operands) => self.binary(*op, operands, env)?,
+            ExprKind::Binary(op, operands) => {
+                let id = self.binary(*op, operands, env)?;
+                crate::lower::note_comparison(&mut self.context.model, *op, id, expr.span);
+                id
+            }
             ExprKind::If(operands) => return self.conditional(operands, env),
             ExprKind::Call(function, arguments) => self.prism_call(function, arguments, env)?,
             ExprKind::Roles(form) => return self.form(form, expr.span, env),

@@ -83,11 +83,11 @@ impl<'a> Attempt<'a> {
             space.complete_events(notes)?;
         }
         // The sparse engine steps once from a state that is at fault, so that both engines say the same.
-        if let Some(state) = space.near_state(&notes.suspect)? {
-            Probe::new(space.model).step(&state)?;
+        if let Some((state, path)) = space.near_state(&notes.suspect)? {
+            Probe::new(space.model).step(&state).map_err(|error| error.reached_by(path))?;
             return Err(Halt::Unsupported("a guard with a fault that evaluation can skip"));
         }
-        if let Some(state) = space.near_state(&notes.scaled)? {
+        if let Some((state, _)) = space.near_state(&notes.scaled)? {
             let scaled = Error::new(Code::Rounded, "probabilities that nearly add up to 1 were scaled");
             space.warnings = match Probe::new(space.model).step(&state) {
                 Err(error) if error.code == Code::MemoryLimit => vec![space.in_state(scaled, &state)],
@@ -171,15 +171,16 @@ impl Space<'_> {
         Ok(None)
     }
 
-    /// A reachable state in one of these sets, and if it can, one that is reached without passing another.
-    fn near_state(&self, sets: &[Dd]) -> Result<Option<State>> {
+    /// A reachable state in one of these sets, and if it can, one that is reached without passing another. The path
+    /// to it is empty if it cannot.
+    fn near_state(&self, sets: &[Dd]) -> Result<Option<(State, Vec<State>)>> {
         let dd = &self.dd;
         let found = sets.iter().try_fold(dd.zero(), |all, set| dd.or(&all, &dd.and(&self.reachable, set)?))?;
         if found.is_zero() {
             return Ok(None);
         }
-        let path = self.path_from_initial(&found)?;
-        Ok(path.and_then(|mut path| path.pop()).or_else(|| self.first(&found)))
+        let path = self.path_from_initial(&found)?.unwrap_or_default();
+        Ok(path.last().cloned().or_else(|| self.first(&found)).map(|state| (state, path)))
     }
 
     fn initial_states(&self) -> Result<Dd> {

@@ -119,11 +119,17 @@ impl<'a> Space<'a> {
     pub(crate) fn require_sound(&self, id: ExprId, faulty: &Dd) -> adaptcheck_model::Result<()> {
         let Some(state) = self.first(faulty) else { return Ok(()) };
         let fault = self.model.exprs.evaluate_in(id, &state).err().map(|fault| fault.to_string()).unwrap_or_default();
-        Err(self.in_state(Error::new(Code::Arithmetic, fault), &state))
+        Err(self.reached_in(Error::new(Code::Arithmetic, fault), &state))
     }
 
     pub(crate) fn in_state(&self, error: Error, state: &[i64]) -> Error {
         error.adding(&format!(", in the state {}", self.model.describe_state(state)))
+    }
+
+    /// Like [`Self::in_state`], with a shortest path to the state.
+    pub(crate) fn reached_in(&self, error: Error, state: &[i64]) -> Error {
+        let path = self.singleton(state).and_then(|goal| self.path_from_initial(&goal));
+        self.in_state(error, state).about_state(state.to_vec()).reached_by(path.ok().flatten().unwrap_or_default())
     }
 
     /// The value of an expression over variables, which must have one in the `needed` states.

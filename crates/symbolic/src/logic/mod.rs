@@ -62,8 +62,9 @@ impl<'a> Checker<'a> {
         let space = self.space;
         let Some(any) = space.first(&space.deadlocks) else { return Ok(None) };
         let path = space.path_from_initial(&space.deadlocks)?;
-        let state = space.model.describe_state(path.as_ref().and_then(|path| path.last()).unwrap_or(&any));
-        let warning = deadlock_warning(space.counts().deadlocks, &state, path.is_some());
+        let values = path.as_ref().and_then(|path| path.last()).unwrap_or(&any);
+        let state = space.model.describe_state(values);
+        let warning = deadlock_warning(space.counts().deadlocks, &state, path.is_some()).about_state(values.clone());
         let trace = match path {
             Some(path) if self.settings.witness_limit > 0 => space.trace(path, None, self.settings.witness_limit)?,
             _ => None,

@@ -159,7 +159,7 @@ impl Space<'_> {
         let undefined = dd.select(&values, |value| !value.is_finite())?;
         if let Some(state) = self.first(&dd.and(&states, &undefined)?) {
             let error = Error::new(Code::Arithmetic, format!("this reward is {}", self.value_in(&values, &state)));
-            return Err(self.in_state(error.at(item.span), &state).into());
+            return Err(self.reached_in(error.at(item.span), &state).into());
         }
         let earned = dd.mask(&dd.without(&steps, &undefined)?, &self.exact_term(item.value)?.value)?;
         self.compute_exactly(Op::Add, Type::Real, sum, &self.faultless(earned))
@@ -171,7 +171,7 @@ impl Space<'_> {
         let states = self.dd.and(&self.reachable, &self.dd.abstracted(Binary::Or, &faulty, choice)?)?;
         match self.first(&states) {
             Some(state) => {
-                Err(self.in_state(Error::new(Code::Arithmetic, Fault::Undecided.to_string()), &state).into())
+                Err(self.reached_in(Error::new(Code::Arithmetic, Fault::Undecided.to_string()), &state).into())
             }
             None => Ok(value),
         }
@@ -189,6 +189,6 @@ impl Space<'_> {
         let greatest = self.value_in(&dd.abstracted(Binary::Max, &rewards, choice)?, &state);
         let error = invalid_reward(if least < 0.0 { least } else { greatest });
         let span = self.model.blamed_item(structure, &state).map(|item| item.span);
-        Err(Halt::Failed(self.in_state(error.near(span), &state)))
+        Err(Halt::Failed(self.reached_in(error.near(span), &state)))
     }
 }

@@ -126,6 +126,14 @@ impl<'a> Checker<'a> {
         })
     }
 
+    /// A run into a deadlock of the whole net, if all of it was explored and it has one.
+    pub fn deadlock(&self) -> Result<Option<TimedRun>> {
+        let whole = self.spaces.iter().find(|(isolation, space)| isolation.is_none() && space.outcome == Ok(true));
+        let Some((_, space)) = whole else { return Ok(None) };
+        let run = space.search(&Formula::Deadlock, true)?.witness;
+        Ok(run.map(|run| TimedRun { description: "A run to a deadlock.".to_owned(), ..run }))
+    }
+
     /// Warns where a net that was written as a time Petri net was seen to behave unlike one.
     pub fn warnings(&self) -> Vec<Error> {
         let markings = || self.spaces.iter().flat_map(|(_, space)| &space.graph.markings);

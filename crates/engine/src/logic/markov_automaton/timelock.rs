@@ -109,9 +109,10 @@ impl Solver<'_> {
             actions.truncate(NAMED_ACTIONS);
             actions.push("…".to_owned());
         }
-        let state = model.describe_state(&space.values(space.matrix.owner(choices[0])));
+        let values = space.values(space.matrix.owner(choices[0]));
+        let state = model.describe_state(&values);
         let message = format!("{cause}: it passes the state {state} and takes {}", actions.join(", "));
         let help = "give one of these commands a rate, as in `<> guard -> 5 : update;`, or a guard that ends the cycle";
-        Ok(Error::new(Code::Timelock, message).listing_lines(spans).with_help(help))
+        Ok(Error::new(Code::Timelock, message).listing_lines(spans).with_help(help).about_state(values))
     }
 }

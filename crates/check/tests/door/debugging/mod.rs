@@ -1,0 +1,17 @@
+//! Help with a model that is wrong: blocked commands, paths to errors, slips, and all errors in one run.
+
+mod blocked;
+mod paths;
+mod random;
+
+use adaptcheck_check::{Engine, Request};
+
+use crate::ask::files;
+
+const ENGINES: [Engine; 2] = [Engine::Sparse, Engine::Symbolic];
+
+fn on(engine: Engine, name: &str, model: &str, properties: &str) -> Request {
+    let mut request = files(name, model, properties);
+    request.options.engine = engine;
+    request
+}
