@@ -21,8 +21,8 @@ use adaptcheck_engine::{Counts, ParametricModel, Settings, Witness, explore_para
 use adaptcheck_lang::{Bindings, Member, Program};
 use adaptcheck_model::{Code, Error, Query, Result};
 
-use crate::job::{Context, Findings, Job, Wrap};
 use crate::explain::{Dormant, command_statuses, nearest_to_firing};
+use crate::job::{Context, Findings, Job, Wrap};
 use crate::{Engine, ModelSummary, Warning};
 use engines::Built;
 use error_paths::with_path;

@@ -1,7 +1,7 @@
 //! The top of the sparse engine: sends each property to the logic or to the analysis that answers it.
 
-mod not_enabled;
 mod approach;
+mod not_enabled;
 mod searches;
 mod spaces;
 
