@@ -9,6 +9,7 @@ const OPTIONS = ["engine", "precision", "timeout", "max_states", "max_tokens"];
 
 export const LANGUAGES = [
   { id: "prism", title: "PRISM", extensions: ["prism", "pm", "nm", "sm", "ctmc", "ma"] },
+  { id: "jani", title: "JANI", extensions: ["jani"] },
   { id: "profeat", title: "Feature families", extensions: ["profeat"] },
   { id: "roles", title: "Roles", extensions: ["rbl"] },
   { id: "sb", title: "S[B] adaptability", extensions: ["sb"] },

@@ -182,7 +182,9 @@ named_options! {
         /// Probabilistic I/O components: `.pios`.
         Pios = "pios",
         /// Time Basic nets: `.tbn` and `.pnml`.
-        Tbnet = "tbnet"
+        Tbnet = "tbnet",
+        /// The interchange format JANI: `.jani`.
+        Jani = "jani"
     }
 }
 
@@ -194,6 +196,7 @@ impl Language {
             "rbl" => Self::Roles,
             "sb" => Self::Sb,
             "pios" => Self::Pios,
+            "jani" => Self::Jani,
             "tbn" | "pnml" => Self::Tbnet,
             _ => return None,
         })

@@ -5,8 +5,10 @@
 
 #![forbid(unsafe_code)]
 
+mod clocks;
 mod decode;
 mod frontend;
+mod jani;
 mod lower;
 mod pios;
 mod prism;
@@ -22,6 +24,7 @@ mod tests;
 pub use decode::decode;
 use frontend::unsupported;
 pub use frontend::{Bindings, Frontend, Heading, Input, Member, Program};
+pub use jani::Jani;
 pub use pios::Pios;
 pub use prism::Prism;
 pub use profeat::Profeat;

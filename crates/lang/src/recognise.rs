@@ -23,6 +23,9 @@ const SIGNS: &[(&str, &[&str])] = &[
 /// The extension of the language that the `text` seems to be in. Valid PRISM is always taken for PRISM.
 pub fn extension_of(text: &str) -> &'static str {
     let text = plain_text(text);
+    if text.trim_start().starts_with('{') {
+        return "jani";
+    }
     let tokens = tokenize(FileId(0), &text);
     if tokens[0].is("<") || tokens[0].is("tbnet") || is_foreign_net(&text) {
         return "tbn";

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Code, CommandId, Components, Error, ExprId, Exprs, Game, Interval, ModelKind, Node, Query, QueryId, Result, Roles,
-    Span, Structure, SyncId, TagId, Type, VariableId, Weight,
+    Code, CommandId, Components, Error, ExprId, Exprs, Game, Interval, ModelKind, Node, Query, QueryId, Result,
+    RewardId, Roles, Span, Structure, SyncId, TagId, Type, VariableId, Weight,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -20,6 +20,9 @@ pub struct Model {
     pub commands: Vec<Command>,
     pub syncs: Vec<Synchronisation>,
     pub rewards: Vec<RewardStructure>,
+    /// The structures in which the branches of a step earn different amounts, so that an item gives their mean. That
+    /// is right for expected values, but not for what one run earns.
+    pub averaged_rewards: Vec<RewardId>,
     pub labels: Vec<(String, ExprId)>,
     /// The names of the constants that are kept symbolic.
     pub parameters: Vec<String>,
@@ -32,6 +35,7 @@ pub struct Model {
     pub roles: Option<Roles>,
     pub structure: Option<Structure>,
     pub components: Option<Components>,
+    pub clocks: Option<Clocks>,
     /// Set if the model runs under a controller, which leaves each state only some of its steps.
     pub restriction: Option<crate::Restriction>,
     /// What lowering found suspicious.
@@ -154,6 +158,18 @@ pub enum Earner {
     },
 }
 
+/// Says that the model, an MDP, is a timed automaton with digital clocks. A state without a step is then an error, and
+/// a scheduler must let time pass without bound.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Clocks {
+    pub variables: Vec<VariableId>,
+    /// The time that a tick takes. Other steps take none.
+    pub unit: i64,
+    pub tick: SyncId,
+    /// The structure in which a step earns the time that it takes.
+    pub time: RewardId,
+}
+
 /// How to tell the configurations of a family apart.
 #[derive(Clone, Debug, Default)]
 pub struct Family {
@@ -199,6 +215,11 @@ pub struct Setting {
 }
 
 impl Model {
+    /// What a report calls the model's type.
+    pub fn type_name(&self) -> String {
+        if self.clocks.is_some() { "pta".to_owned() } else { self.kind.to_string() }
+    }
+
     /// What the branches of one of this model's commands carry.
     pub fn weight_of(&self, command: &Command) -> Weight {
         self.kind.weight(command.is_markovian)

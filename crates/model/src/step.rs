@@ -8,6 +8,7 @@
 //! 4. The steps of a state make up its choices as its [`Composition`](crate::Composition) says. Within one choice, the
 //!    weights of transitions to one target add up.
 //! 5. A state without a transition is a *deadlock*. It gets a self-loop of weight 1, which earns no transition reward.
+//!    In a timed automaton it is [an error](Model::refuse_timelock) instead.
 //! 6. A step earns the sum of the reward items that name its synchronisation and [accept it](Earner::accepts). An item may be negative,
 //!    as long as what a choice earns in all [is valid](is_valid_reward).
 
@@ -138,6 +139,25 @@ impl Earner {
 }
 
 impl Model {
+    /// Refuses a state without a transition, if the model is a timed automaton.
+    pub fn refuse_timelock(&self) -> Result<()> {
+        let Some(clocks) = &self.clocks else { return Ok(()) };
+        let tick = &self.commands[self.syncs[clocks.tick.index()].parts[0][0].index()];
+        let error = Error::new(Code::Timelock, "the model has a timelock: no command is enabled and time cannot pass");
+        Err(error.near(tick.span).with_help("enable a command before the invariant ends, or weaken the invariant"))
+    }
+
+    /// Refuses a `structure` that does not tell what a single run earns.
+    pub fn refuse_averaged(&self, structure: RewardId) -> Result<()> {
+        if !self.averaged_rewards.contains(&structure) {
+            return Ok(());
+        }
+        let message = "a bound on a reward that differs between the destinations of one edge is not supported";
+        let help = "let the destination lead to a location whose one edge earns the reward";
+        let span = self.rewards[structure.index()].items.first().map(|item| item.span);
+        Err(Error::new(Code::Unsupported, message).near(span).with_help(help))
+    }
+
     /// Refuses `commands` that fire together and give one variable different values, in the state with these `values`.
     pub fn refuse_conflict(&self, commands: &[CommandId], values: &[i64]) -> Result<()> {
         let value_of = |assignment: &Assignment| self.exprs.evaluate_in(assignment.value, values);

@@ -26,13 +26,13 @@ Content = str | dict[str, str]
 # Has the server turn the bytes of a file into text.
 Decode = Callable[[bytes], str]
 
-EXTENSIONS = {"prism": "prism", "profeat": "profeat", "roles": "rbl", "sb": "sb", "pios": "pios", "tbnet": "tbn"}
+EXTENSIONS = {"prism": "prism", "profeat": "profeat", "roles": "rbl", "sb": "sb", "pios": "pios", "tbnet": "tbn", "jani": "jani"}
 # Only with a known extension: `lamp.on` is a property.
 FILE_NAME = re.compile(
-    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|f?props?|pctl|csl|txt)", re.IGNORECASE
+    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|jani|f?props?|pctl|csl|txt)", re.IGNORECASE
 )
 # The names of models that include no files.
-SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|profeat|sb|pios|tbn|pnml)$", re.IGNORECASE)
+SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|profeat|sb|pios|tbn|pnml|jani)$", re.IGNORECASE)
 RANGE = re.compile(r"[-+.\deE\s]+(:[-+.\deE\s]+){1,2}")
 INCLUDE = re.compile(r'//[^\r\n]*|\binclude(?:\s|//[^\r\n]*+)*+"([^"\r\n]*)"|"[^"\r\n]*"')
 MAX_FILES = 1000
@@ -43,7 +43,7 @@ BESIDE_OPTIONS = ("language", "name", "files", "idempotency_key", "priority", "l
 class Options(TypedDict, total=False):
     """The keywords that `check`, `submit` and `sweep` share."""
 
-    language: Literal["prism", "profeat", "roles", "sb", "pios", "tbnet"]
+    language: Literal["prism", "profeat", "roles", "sb", "pios", "tbnet", "jani"]
     name: str
     files: Mapping[str, Source]
     idempotency_key: str

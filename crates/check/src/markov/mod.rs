@@ -187,8 +187,8 @@ struct Collector<'a> {
 impl Collector<'_> {
     /// Begins a pass over all members. The report has the counts of the last one.
     fn begin(&mut self, members: &[Member], started: Instant) {
-        let kind = members.first().map(|member| member.model.kind).unwrap_or_default();
-        self.summary = ModelSummary::empty(self.context.language, &kind.to_string(), Engine::Sparse);
+        let kind = members.first().map(|member| member.model.type_name()).unwrap_or_default();
+        self.summary = ModelSummary::empty(self.context.language, &kind, Engine::Sparse);
         self.started = started;
     }
 

@@ -2,7 +2,7 @@
 
 use adaptcheck_engine::{ParametricModel, Space, explore_parametric};
 use adaptcheck_lang::{Bindings, Member, Program};
-use adaptcheck_model::{Control, Model, Result};
+use adaptcheck_model::{Clocks, CommandId, Control, Model, Result, VariableId};
 
 /// With more distinct probabilities than one for so many transitions, exploring again is quicker than evaluating them.
 const TRANSITIONS_PER_WEIGHT: usize = 20;
@@ -15,6 +15,8 @@ pub struct Reuse {
     loose: Option<Vec<String>>,
     /// The values of all other constants at the last point.
     fixed: Option<Vec<(String, String)>>,
+    /// The members' shapes at the last point.
+    shapes: Vec<Shape>,
     /// For each member. `None` until they were tried for these values, and empty if they cannot be kept.
     kept: Option<Vec<Kept>>,
 }
@@ -23,6 +25,30 @@ enum Kept {
     /// No probability changes either, so this is the space of the first point that lists its states.
     Space(Option<Box<Space>>),
     ParametricModel(Box<ParametricModel>),
+}
+
+/// What a state space depends on that a reward or a property can change. JANI's rewards split synchronisations, and a
+/// property's constants bound the clocks.
+#[derive(PartialEq)]
+struct Shape {
+    parts: Vec<Vec<Vec<CommandId>>>,
+    upper_bounds: Vec<i64>,
+    /// The time that a tick takes, and for each clock the variables that tell whether it advances.
+    tick: Option<(i64, Vec<Vec<VariableId>>)>,
+}
+
+impl Shape {
+    fn of(model: &Model) -> Self {
+        let tick = |clocks: &Clocks| {
+            let command = &model.commands[model.syncs[clocks.tick.index()].parts[0][0].index()];
+            (clocks.unit, command.branches[0].assignments.iter().map(|it| model.exprs.variables(it.value)).collect())
+        };
+        Self {
+            parts: model.syncs.iter().map(|sync| sync.parts.clone()).collect(),
+            upper_bounds: model.variables.iter().map(|variable| variable.high).collect(),
+            tick: model.clocks.as_ref().map(tick),
+        }
+    }
 }
 
 fn has_parametric_weights(model: &Model) -> bool {
@@ -46,7 +72,7 @@ impl Kept {
 /// The `members` with these constants left as parameters, unless the graph of one of them depends on those.
 fn lower_open(program: &dyn Program, bindings: &Bindings, members: &[Member], names: &[String]) -> Option<Vec<Member>> {
     let lowered = program.lower(&bindings.with_parameters(names)).ok()?;
-    let size = |model: &Model| (model.variables.len(), model.commands.len(), model.syncs.len());
+    let size = |model: &Model| (model.commands.len(), Shape::of(model));
     let has_same_steps = |(open, concrete): (&Member, &Member)| {
         size(&open.model) == size(&concrete.model) && open.model.structural_use_of_parameter().is_none()
     };
@@ -55,7 +81,7 @@ fn lower_open(program: &dyn Program, bindings: &Bindings, members: &[Member], na
 
 impl Reuse {
     pub fn new(swept: &[String]) -> Self {
-        Self { swept: swept.to_vec(), loose: None, fixed: None, kept: None }
+        Self { swept: swept.to_vec(), loose: None, fixed: None, shapes: Vec::new(), kept: None }
     }
 
     /// Gets ready for a point at which the program has these `members`. No state is explored here unless it `may_list`.
@@ -70,8 +96,10 @@ impl Reuse {
         let is_loose = |name: &&String| lower_open(program, bindings, members, std::slice::from_ref(name)).is_some();
         let loose = self.loose.get_or_insert_with(|| self.swept.iter().filter(is_loose).cloned().collect());
         let fixed = Some(bindings.with_parameters(loose).values);
-        let is_same_graph = self.fixed == fixed;
+        let shapes = members.iter().filter(|_| !loose.is_empty()).map(|member| Shape::of(&member.model)).collect();
+        let is_same_graph = self.fixed == fixed && self.shapes == shapes;
         self.fixed = fixed;
+        self.shapes = shapes;
         if !is_same_graph {
             self.kept = None;
         }

@@ -101,6 +101,10 @@ impl<'a, W: Weights> Expander<'a, W> {
         let arithmetic = firing.weights.arithmetic();
         let is_deadlock = out.weights.len() == first;
         if is_deadlock {
+            if is_open.is_none_or(|is_open| is_open(state)) {
+                let Generator { model, compiled } = generator;
+                model.refuse_timelock().map_err(|error| in_state(error, model, &compiled.layout, state))?;
+            }
             out.deadlocks.push(out.choice_ends.len() as u32);
             out.targets.extend_from_slice(state);
             out.weights.push(arithmetic.constant(1.0));

@@ -46,8 +46,9 @@ pub fn verdicts(evaluation: &mut Evaluation, objective: &Objective, values: &[In
     if truth.is_settled() {
         return Ok(truth);
     }
+    let may_stall = discrete::Stalling::find(evaluation, objective, values.len())?.is_some();
     let exact = match evaluation.checker.model.kind {
-        _ if objective.is_game() => None,
+        _ if objective.is_game() || may_stall => None,
         ModelKind::Dtmc | ModelKind::Mdp | ModelKind::Smg => discrete::exact_verdicts(evaluation, objective)?,
         ModelKind::Idtmc | ModelKind::Imdp => discrete::exact_verdicts(evaluation, objective)?,
         ModelKind::Ctmc | ModelKind::Ma => None,
@@ -68,8 +69,10 @@ pub fn solve(evaluation: &mut Evaluation, objective: &Objective, needed: usize, 
         needed,
         wants_scheduler: wanted != Wanted::Bounds,
     };
+    let stalling = discrete::Stalling::find(evaluation, objective, needed)?;
     let ((mut values, scheduler), other_reading) = match checker.model.kind {
         _ if objective.is_game() => super::game::solve(evaluation, objective, task)?,
+        _ if let Some(stalling) = stalling => ((stalling.solve(checker, objective, task)?, None), None),
         ModelKind::Dtmc | ModelKind::Mdp | ModelKind::Smg => discrete::solve(evaluation, &objective.measure, task)?,
         ModelKind::Idtmc | ModelKind::Imdp => discrete::solve(evaluation, &objective.measure, task)?,
         ModelKind::Ctmc => continuous::solve(evaluation, &objective.measure, task)?,

@@ -58,6 +58,7 @@ impl Costs {
                 return Err(Error::new(Code::Unsupported, "a bound on a reward is not supported in continuous time"));
             }
         }
+        structures.iter().try_for_each(|&structure| model.refuse_averaged(structure))?;
         let table_of = |&structure: &RewardId| ExactStepRewards::new(model, space, structure, control);
         let tables = structures.iter().map(table_of).collect::<Result<Vec<_>>>()?;
         let mut costs = Self { is_exact: vec![true; structures.len()], structures, ..Self::default() };

@@ -11,6 +11,7 @@ mod mistakes;
 mod operators;
 mod paths;
 mod property;
+mod ranges;
 mod search;
 
 use std::sync::Arc;
@@ -24,6 +25,7 @@ pub use expand::{Substitution, expand, lower_shared, require_acyclic, share};
 pub use mistakes::{duplicate, never_earned, require_arguments, unknown};
 pub use operators::{call as lower_call, combine};
 pub use property::lower_properties;
+pub use ranges::range_of;
 
 use crate::syntax::{Binary, Expr, ExprKind, is_function, number_too_large, too_deep};
 

@@ -7,6 +7,10 @@ use crate::syntax::{Definition, Expr, Name};
 #[derive(Debug, Default)]
 pub struct File {
     pub kind: ModelKind,
+    /// Where the type is `pta`, if it is. The kind is then an MDP.
+    pub timed: Option<Span>,
+    /// Those of the `globals` that are clocks.
+    pub clocks: Vec<Name>,
     pub definitions: Vec<Definition>,
     pub globals: Vec<Variable>,
     pub modules: Vec<Module>,
@@ -60,6 +64,9 @@ pub enum ModuleDefinition {
 #[derive(Debug, Default)]
 pub struct Body {
     pub variables: Vec<Variable>,
+    /// Those of the `variables` that are clocks.
+    pub clocks: Vec<Name>,
+    pub invariants: Vec<Expr>,
     pub commands: Vec<Command>,
 }
 

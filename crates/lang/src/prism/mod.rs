@@ -1,6 +1,7 @@
 //! The PRISM language, for DTMCs, MDPs and CTMCs, and Storm's dialect of it for Markov automata.
 
 pub(crate) mod ast;
+mod clocks;
 mod compose;
 mod copies;
 pub(crate) mod elements;
@@ -37,7 +38,11 @@ impl Program for Prism {
         let mut context = Context::new(self.file.definitions.iter().chain(&self.properties.definitions))?;
         context.bind(bindings, &parse::DIALECT)?;
         let mut scope = lower::model(context, &self.file)?;
-        let properties = lower_properties(&mut scope, &self.properties);
+        let timing = clocks::timing(&mut scope, &self.file)?;
+        let mut properties = lower_properties(&mut scope, &self.properties);
+        if let Some(timing) = timing {
+            crate::clocks::digitise(&mut scope.context.model, &timing, &mut properties)?;
+        }
         Ok(vec![Member { model: scope.context.model, properties }])
     }
 }

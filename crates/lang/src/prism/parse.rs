@@ -3,6 +3,7 @@
 use adaptcheck_model::{Code, Error, ModelKind, Result};
 
 use super::ast::*;
+use super::clocks;
 use super::process::system;
 use crate::syntax::{Dialect, Expr, Hint, Kind, Name, PRISM_OPERATORS, PRISM_RIGHT_GROUPING, Parser, tokenize};
 use crate::unsupported;
@@ -44,9 +45,10 @@ const KINDS: &[(&str, ModelKind)] = &[
     ("stochastic", ModelKind::Ctmc),
     ("ma", ModelKind::Ma),
     ("smg", ModelKind::Smg),
+    ("pta", ModelKind::Mdp),
 ];
 
-const OTHER_KINDS: &[&str] = &["pta", "pomdp", "popta", "ctmdp", "tptg", "lts", "idtmc", "imdp"];
+const OTHER_KINDS: &[&str] = &["pomdp", "popta", "ctmdp", "tptg", "lts", "idtmc", "imdp"];
 
 pub fn file(parser: &mut Parser) -> Result<File> {
     extended_file(parser, "", &mut |_| Ok(false))
@@ -70,6 +72,7 @@ pub fn extended_file(
             }
             has_kind = true;
             file.kind = kind;
+            file.timed = token.is("pta").then_some(token.span);
         } else if token.is("csg") {
             let error = unsupported("concurrent games, of the model type `csg`, are").at(token.span);
             return Err(error.with_help("in an `smg`, the players take turns"));
@@ -79,14 +82,14 @@ pub fn extended_file(
             let error = unsupported(&format!("the model type `{}` is", token.text));
             return Err(error
                 .at(token.span)
-                .with_help("adaptcheck checks `dtmc`, `mdp`, `ctmc`, `ma` and `smg` models"));
+                .with_help("adaptcheck checks `dtmc`, `mdp`, `ctmc`, `ma`, `smg` and `pta` models"));
         } else if token.is("observables") || token.is("observable") {
             return Err(unsupported(&format!("models with `{}` are", token.text)).at(token.span));
         } else if let Some(definition) = parser.definition()? {
             parser.expect(";")?;
             file.definitions.push(definition);
         } else if parser.eat("global") {
-            file.globals.push(variable(parser)?);
+            file.globals.push(clocks::declaration(parser, &mut file.clocks)?.map_or_else(|| variable(parser), Ok)?);
         } else if parser.eat("module") {
             file.modules.push(module(parser)?);
         } else if parser.eat("rewards") {
@@ -109,7 +112,11 @@ pub fn extended_file(
         let error = Error::new(Code::InvalidModel, "the model has no module").at(parser.peek().span);
         return Err(error.with_help("the model is the first file, and its properties are the second"));
     }
-    file.kind = parser.kind_of_model(file.kind);
+    clocks::require_timed(&file)?;
+    // A `pta` keeps its kind, so that its intervals are refused.
+    if file.timed.is_none() {
+        file.kind = parser.kind_of_model(file.kind);
+    }
     file.warnings = parser.take_warnings();
     Ok(file)
 }
@@ -126,7 +133,7 @@ fn declaration(parser: &mut Parser) -> Result<Variable> {
     } else if parser.eat("int") {
         Domain::Int
     } else if parser.at("clock") {
-        return Err(unsupported("clocks are").at(parser.peek().span));
+        return Err(unsupported("in this language, clocks are").at(parser.peek().span));
     } else if parser.at("[") {
         Domain::Range(parser.range()?)
     } else {
@@ -156,9 +163,9 @@ fn module(parser: &mut Parser) -> Result<Module> {
         if parser.at("[") || parser.at("<") {
             body.commands.push(parser.with_form(COMMAND_FORM, command)?);
         } else if parser.peek().kind == Kind::Word && parser.ahead(1).is(":") {
-            body.variables.push(variable(parser)?);
+            body.variables.push(clocks::declaration(parser, &mut body.clocks)?.map_or_else(|| variable(parser), Ok)?);
         } else if parser.at("invariant") {
-            return Err(unsupported("timed automata are").at(parser.peek().span));
+            body.invariants.push(parser.enclosed("invariant", "endinvariant", Parser::expression)?);
         } else {
             return Err(parser.expected_item("a variable, a command", "endmodule").or_help(MEMBER_FORM));
         }

@@ -19,8 +19,9 @@ pub struct Sb {
 impl Frontend for Sb {
     fn parse(sources: &mut Sources, input: &Input) -> Result<Box<dyn Program>> {
         let (behaviour, structure) = DIALECT.parse(sources, input.model, parse::file)?;
-        if behaviour.kind.time() == Time::Continuous {
-            let error = unsupported(&format!("a structure over a model of the type `{}` is", behaviour.kind));
+        if behaviour.kind.time() == Time::Continuous || behaviour.timed.is_some() {
+            let kind = behaviour.timed.map_or(behaviour.kind.to_string(), |_| "pta".to_owned());
+            let error = unsupported(&format!("a structure over a model of the type `{kind}` is"));
             return Err(error.at(structure.span).with_help("the behaviour must be a `dtmc` or an `mdp`"));
         }
         Ok(Box::new(Self { behaviour, structure, properties: PropertyFile::parse(sources, input, &DIALECT) }))

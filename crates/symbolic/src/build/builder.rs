@@ -37,6 +37,10 @@ impl<'a> Builder<'a> {
         if model.kind.is_turn_based_game() {
             return Err(Halt::Unsupported("games"));
         }
+        // Only the sparse engine finds timelocks, and keeps schedulers from stopping time.
+        if model.clocks.is_some() {
+            return Err(Halt::Unsupported("timed automata"));
+        }
         if model.kind.has_intervals() {
             return Err(Halt::Unsupported("intervals of probabilities"));
         }

@@ -40,7 +40,27 @@ pub fn within_budget(
     if units.budget * count as u64 <= SMALL_PRODUCT {
         return Ok(None);
     }
-    let epoch = EpochModel::new(solver.matrix, &open, costs, &units)?;
+    solve(solver, until, costs, &units, until.negated).map(Some)
+}
+
+/// The probability of `until` before a `deadline`, where a run that stops time counts as meeting `until.right`. `None`
+/// if there are too many epochs.
+pub fn before_deadline(
+    solver: &Solver,
+    until: &Until,
+    costs: &Costs,
+    time: RewardId,
+    deadline: &Threshold,
+) -> Result<Option<Vec<Interval>>> {
+    let units = Units::new(solver.matrix, &until.open(), costs, &costs.bound(time, deadline)?);
+    units.map(|units| solve(solver, until, costs, &units, !until.negated)).transpose()
+}
+
+/// The formula holds on a run that stays in one epoch for ever just if `staying_holds`.
+fn solve(solver: &Solver, until: &Until, costs: &Costs, units: &Units, staying_holds: bool) -> Result<Vec<Interval>> {
+    let count = solver.matrix.state_count();
+    let open = until.open();
+    let epoch = EpochModel::new(solver.matrix, &open, costs, units)?;
     let node_count = epoch.matrix.state_count();
     let is_in = |states: &FixedBitSet, node: usize| epoch.states.get(node).is_some_and(|&state| states[state as usize]);
     let open_nodes = select(node_count, |node| is_in(&open, node));
@@ -51,7 +71,7 @@ pub fn within_budget(
         matrix: &epoch.matrix,
         // Each epoch inherits the width of the earlier ones, and adds its own.
         precision: solver.precision / (units.budget + 1) as f64,
-        ..solver.total_reward_problem(None, until.negated.into())
+        ..solver.total_reward_problem(None, staying_holds.into())
     };
 
     let affordable = epoch.exits.iter().map(|exit| exit.cost).filter(|&cost| cost <= units.budget);
@@ -73,7 +93,7 @@ pub fn within_budget(
         solver.control.building(0, (size_of::<Interval>() * count * history.len()) as u64)?;
         solver.control.iterated(1)?;
     }
-    Ok(Some(epoch.nodes[..solver.needed].iter().map(|&node| values[node as usize]).collect()))
+    Ok(epoch.nodes[..solver.needed].iter().map(|&node| values[node as usize]).collect())
 }
 
 /// The budget and the costs as whole numbers of their greatest common unit.

@@ -5,6 +5,7 @@
 //! `robust` has what differs with intervals.
 //! `solver` poses the numerical problems, on the model or on a product, and `epochs` has a shortcut for large budgets.
 
+mod divergence;
 mod epochs;
 mod robust;
 mod solver;
@@ -22,6 +23,7 @@ use crate::ltl::Status;
 use crate::product::{Product, state_reward_bounds};
 use crate::semantics::{Readings, UntilForm, is_pctl, misplaced_time_bound};
 use crate::truth::Truth;
+pub use divergence::Stalling;
 pub use solver::Solver;
 pub use ties::exact_verdicts;
 
