@@ -163,6 +163,8 @@ pub enum Earner {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Clocks {
     pub variables: Vec<VariableId>,
+    /// As the user wrote them. The guard of the tick is made of them.
+    pub invariants: Vec<ExprId>,
     /// The time that a tick takes. Other steps take none.
     pub unit: i64,
     pub tick: SyncId,

@@ -64,7 +64,8 @@ pub fn digitise(model: &mut Model, timing: &Timing, properties: &mut [Result<Exp
     let tick = add_tick(model, guard, assignments, timing.span);
     let time = earn_on_ticks(model, tick, unit, timing.span);
     property::bound_by_time(model, time);
-    model.clocks = Some(Clocks { variables: timing.clocks.clone(), unit, tick, time });
+    let invariants = timing.invariants.iter().map(|invariant| invariant.expr).collect();
+    model.clocks = Some(Clocks { variables: timing.clocks.clone(), invariants, unit, tick, time });
     Ok(())
 }
 
