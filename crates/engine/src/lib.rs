@@ -16,6 +16,7 @@
 //! | `witness` | paths and strategies that explain a result |
 //! | `multi`, `parametric`, `adaptability`, `suitability` | analyses that are built on the logic |
 //! | `dispatch` | sends a property to the logic or to an analysis |
+//! | [`simulate`] | random runs, without a state space |
 //!
 //! # How `Pmax=? [ F goal ]` is answered
 //!
@@ -69,6 +70,7 @@ mod per_thread;
 mod prefetch;
 mod product;
 pub mod semantics;
+pub mod simulate;
 pub mod solve;
 mod suitability;
 mod truth;
@@ -81,4 +83,5 @@ pub use explore::{ParametricModel, Space};
 pub use graph::{Graph, Matrix, select};
 pub use interface::{Checked, Counts, Effort, ModelChecker, Refusal, Settings};
 pub use logic::Checker;
+pub use per_thread::PerThread;
 pub use witness::describe_run;

@@ -20,6 +20,7 @@ mod markings;
 mod net;
 mod property;
 mod run;
+pub mod simulate;
 mod structure;
 mod symbolic;
 #[cfg(test)]

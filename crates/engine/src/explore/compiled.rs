@@ -25,18 +25,18 @@ pub struct Compiled {
     /// The part and the command of each guard in the index. Those of a part are adjacent.
     pub(super) slots: Vec<(u32, CommandId)>,
     /// For each distinct part, the synchronisations that it leads.
-    pub(super) led: Vec<Vec<SyncId>>,
+    pub(crate) led: Vec<Vec<SyncId>>,
     /// For each synchronisation, its distinct parts.
-    pub(super) parts: Vec<Vec<u32>>,
+    pub(crate) parts: Vec<Vec<u32>>,
     /// For each synchronisation, the parts that it does not lead with, in the order in which they are tested.
     pub(super) followers: Vec<Vec<u32>>,
     /// For each distinct part that is not in the index, its guards. They are tested when a synchronisation needs them.
     pub(super) deferred: Vec<Vec<(CommandId, CodeId)>>,
     /// For each command, whether it only annotates a step.
-    pub(super) is_idle: Vec<bool>,
-    pub(super) commands: Vec<CompiledCommand>,
+    pub(crate) is_idle: Vec<bool>,
+    pub(crate) commands: Vec<CompiledCommand>,
     /// For each synchronisation, whether two of its parts write one variable.
-    pub(super) may_conflict: Vec<bool>,
+    pub(crate) may_conflict: Vec<bool>,
     pub(super) listeners: Listeners,
     /// The decision of the model's controller, if it has one.
     pub(super) decision: Option<CodeId>,

@@ -23,7 +23,7 @@ macro_rules! with_words {
 
 mod approach;
 mod arithmetic;
-mod bounds;
+pub(crate) mod bounds;
 mod broadcast;
 mod commands;
 mod compiled;
@@ -33,7 +33,7 @@ mod expansion;
 mod firing;
 mod fractions;
 mod intervals;
-mod moves;
+pub(crate) mod moves;
 mod overlap;
 mod parametric;
 mod pipeline;

@@ -26,7 +26,7 @@ pub struct Step<'a> {
 
 /// One thread's means of listing steps.
 pub struct Stepper<'a> {
-    search: Search<'a>,
+    pub(crate) search: Search<'a>,
     cache: StepCache,
     overlaps: OverlapFinder,
     sieve: Option<Box<Sieve<'a>>>,
@@ -140,15 +140,15 @@ impl<'a> Stepper<'a> {
 }
 
 /// Finds the steps that the enabled commands make up.
-struct Search<'a> {
+pub(crate) struct Search<'a> {
     generator: Generator<'a>,
-    evaluator: Evaluator<'a>,
+    pub evaluator: Evaluator<'a>,
     matches: Matches,
-    enabled: Vec<CommandId>,
+    pub enabled: Vec<CommandId>,
     /// For each part, where its enabled commands are in `enabled`.
-    ranges: Vec<Range<u32>>,
+    pub ranges: Vec<Range<u32>>,
     /// The parts of the index that have some, then the deferred ones that were tested.
-    live: Vec<u32>,
+    pub live: Vec<u32>,
     chosen: Vec<CommandId>,
     annotations: Vec<Annotation>,
     /// What `annotations` say of each tag.
@@ -159,7 +159,7 @@ type Visit<'v, 'a> = &'v mut dyn FnMut(Step, &mut Evaluator<'a>) -> Result<()>;
 
 impl<'a> Search<'a> {
     #[inline(always)]
-    fn test_guards(&mut self, state: &[u64]) -> Result<()> {
+    pub fn test_guards(&mut self, state: &[u64]) -> Result<()> {
         let Self { generator, evaluator, matches, .. } = self;
         evaluator.next_state();
         let found = generator.index.find(state, evaluator, matches);
@@ -214,7 +214,7 @@ impl<'a> Search<'a> {
 
     /// Groups the commands whose guards hold by their parts.
     #[inline]
-    fn sort_enabled(&mut self) {
+    pub fn sort_enabled(&mut self) {
         let Self { generator, matches, enabled, ranges, live, .. } = self;
         live.drain(..).for_each(|part| ranges[part as usize] = 0..0);
         enabled.clear();
@@ -232,7 +232,7 @@ impl<'a> Search<'a> {
 
     /// Whether the other parts of `sync` have enabled commands too. Those that are deferred are tested now.
     #[inline]
-    fn test_followers(&mut self, sync: SyncId, state: &[u64]) -> Result<bool> {
+    pub fn test_followers(&mut self, sync: SyncId, state: &[u64]) -> Result<bool> {
         let Generator { model, compiled } = self.generator;
         for &part in &compiled.followers[sync.index()] {
             let range = &mut self.ranges[part as usize];

@@ -10,9 +10,9 @@ mod scope;
 mod stochastic;
 
 use adaptcheck_model::{Error, FileId, Result, Sources};
-use adaptcheck_timed::{Net, Property};
+use adaptcheck_timed::{Formula, Net, Property};
 
-use crate::syntax::{Definition, PropertyFile};
+use crate::syntax::{Definition, Parser, PropertyFile};
 use crate::{Bindings, Heading, Input};
 pub use stochastic::StochasticNet;
 
@@ -61,6 +61,20 @@ impl TbNet {
         let properties = self.properties.properties.iter().map(|it| property::lower(&mut scope, &net, it)).collect();
         let warnings = self.file.warnings.iter().cloned().chain(lower::isolated_transitions(&net)).collect();
         Ok(TimedModel { net, properties, warnings })
+    }
+
+    /// Reads each of some `files` as a condition on a state of the net.
+    pub fn conditions(&self, sources: &Sources, files: &[FileId], bindings: &Bindings) -> Result<Vec<Formula>> {
+        let definitions: Vec<&Definition> = self.file.definitions.iter().chain(&self.properties.definitions).collect();
+        let constants = scope::as_reals(&definitions);
+        let mut scope = scope::NetScope::new(self.model, &self.file, &definitions, &constants, bindings)?;
+        let net = lower::net(&mut scope, &self.file)?;
+        let whole = |parser: &mut Parser| {
+            let formula = parse::formula(parser)?;
+            if parser.at_end() { Ok(formula) } else { Err(parser.expected("the end of the condition")) }
+        };
+        let lower = |&file: &FileId| property::condition(&mut scope, &net, &parse::DIALECT.parse(sources, file, whole)?);
+        files.iter().map(lower).collect()
     }
 }
 

@@ -35,6 +35,11 @@ pub fn check_labels(scope: &mut NetScope, net: &Net, definitions: &[Definition])
     Ok(())
 }
 
+pub fn condition(scope: &mut NetScope, net: &Net, expr: &Expr) -> Result<Formula> {
+    scope.context.budget.grant(WORK_PER_PROPERTY);
+    Lowering::new(scope, net).formula(expr)
+}
+
 pub fn lower(scope: &mut NetScope, net: &Net, property: &syntax::Property<ast::Property>) -> Result<Property> {
     let property = property.body.as_ref().map_err(Error::clone)?;
     scope.context.budget.grant(WORK_PER_PROPERTY);

@@ -14,7 +14,7 @@ mod vanishing;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use adaptcheck_model::{Control, Limits, Result, Sources};
+use adaptcheck_model::{Control, ExprId, Limits, Result, Sources};
 use adaptcheck_timed::{MarkingGraph, Net};
 
 use super::TbNet;
@@ -81,6 +81,17 @@ impl StochasticNet {
     /// not, if it had to find them all.
     pub fn explore(&self, bindings: &Bindings, max_tokens: Option<u32>, control: &Control) -> Result<Option<usize>> {
         Ok(self.extent(bindings, max_tokens, control)?.graph.as_ref().map(MarkingGraph::marking_count))
+    }
+
+    /// The net with a step for each firing, and the condition for a vanishing marking. No marking is explored.
+    pub fn token_game(&self, bindings: &Bindings) -> Result<(Member, ExprId)> {
+        let net = self.net.lower(bindings)?.net;
+        let file = &self.net.file;
+        let mut context = Context::new(file.definitions.iter().chain(&self.queries.file.definitions))?;
+        context.bind(bindings, &queries::DIALECT)?;
+        let (mut scope, vanishing) = ctmc::token_game::model(context, file, &net)?;
+        let properties = lower_properties(&mut scope, &self.queries.file);
+        Ok((Member { model: scope.context.model, properties }, vanishing))
     }
 
     fn extent(&self, bindings: &Bindings, max_tokens: Option<u32>, control: &Control) -> Result<Arc<Extent>> {

@@ -3,6 +3,8 @@
 //! Each timed transition is an action. It has a command for each *effect* that its firing can have together with the
 //! immediate firings that follow. The command's rate is that of the transition times the probability of that effect.
 
+pub(super) mod token_game;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use adaptcheck_model::{
