@@ -7,6 +7,7 @@ mod output;
 mod render;
 #[cfg(feature = "service")]
 mod service;
+mod simulate;
 mod status;
 
 use std::process::ExitCode;
@@ -27,6 +28,8 @@ enum Command {
     Check(Box<check::Check>),
     /// Write a model as plain PRISM, or its state space as DOT
     Export(Box<export::Export>),
+    /// Draw random runs of a model, or walk through it step by step
+    Simulate(Box<simulate::Simulate>),
     #[cfg(feature = "service")]
     #[command(flatten)]
     Service(service::Command),
@@ -39,6 +42,7 @@ impl Cli {
         match self.command {
             Command::Check(check) => check.run(),
             Command::Export(export) => export.run(),
+            Command::Simulate(simulate) => simulate.run(),
             #[cfg(feature = "service")]
             Command::Service(command) => command.run(),
             Command::Completions { shell } => print_completions(shell),

@@ -2,8 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use adaptcheck_lang::{Bindings, Program, TbNet};
-use adaptcheck_model::{Code, Control, Error, Result, Sources, Status, Watcher};
+use adaptcheck_lang::{Bindings, Heading, Member, Program, TbNet};
+use adaptcheck_model::{Code, Control, Error, ExprId, Result, Sources, Status, Watcher};
 
 use crate::{Diagnostic, Language, ModelSummary, Observer, Options, Phase, Progress, PropertyResult, Warning, Witness};
 
@@ -35,6 +35,12 @@ pub trait Job: Send {
         None
     }
 
+    /// The model as runs are drawn from it, unless it is a timed net.
+    fn runnable(&self, bindings: &Bindings) -> Result<Option<Runnable>> {
+        let Some(program) = self.program() else { return Ok(None) };
+        Ok(Some(Runnable { headings: program.headings(), members: program.lower(bindings)?, vanishing: ExprId::FALSE }))
+    }
+
     /// The model, if it is a timed net.
     fn net(&self) -> Option<&TbNet> {
         None
@@ -43,6 +49,14 @@ pub trait Job: Send {
 
 /// Makes a program from another.
 pub type Wrap = Box<dyn FnOnce(Box<dyn Program>) -> Box<dyn Program> + Send>;
+
+/// A lowering for which nothing was explored.
+pub struct Runnable {
+    pub headings: Vec<Heading>,
+    pub members: Vec<Member>,
+    /// In a stochastic net, the markings in which immediate transitions fire.
+    pub vanishing: ExprId,
+}
 
 /// A report without the constants, which the session adds.
 pub struct Findings {

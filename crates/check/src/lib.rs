@@ -53,6 +53,7 @@
 //! | find mistakes without building the model | [`validate`] |
 //! | learn why the commands of a state are blocked | [`Session::why_not`] |
 //! | read a file in any common encoding | [`decode`], then [`Request::gather_includes`] |
+//! | draw random runs, or walk through a model step by step | a [`Simulator`] |
 //! | write a model as plain PRISM, or draw it | [`export`] |
 //!
 //! Requests and reports implement serde's traits. The JSON of a report is what `adaptcheck check --json` prints. The
@@ -75,6 +76,8 @@ mod report;
 mod request;
 mod selection;
 mod session;
+pub mod simulate;
+mod simulator;
 mod timed;
 mod why_not;
 
@@ -89,6 +92,7 @@ pub use report::*;
 pub use request::{Engine, Language, Options, Request, Text};
 pub use session::{Session, check, validate};
 pub use why_not::Situation;
+pub use simulator::Simulator;
 
 /// The version of this crate. Two builds of one version may differ in their answers, so it is no key for a cache.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

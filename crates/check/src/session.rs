@@ -137,6 +137,12 @@ impl Session {
         })
     }
 
+    /// How many properties the request has, if all of them were selected.
+    pub fn property_count(&self) -> usize {
+        let of_net = self.job.as_ref().and_then(|job| job.net()).map(|net| net.headings().len());
+        of_net.or(self.job.as_ref().and_then(|job| job.program()).map(|program| program.headings().len())).unwrap_or(0)
+    }
+
     fn constants(&self, point: &Constants) -> Constants {
         let mut constants = self.request.constants.clone();
         constants.extend(point.clone());

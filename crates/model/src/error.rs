@@ -20,6 +20,10 @@ pub enum Code {
     InvalidConstant,
     InvalidModel,
     InvalidProperty,
+    /// A state or a choice that was given to the simulator is none of the model's.
+    InvalidState,
+    /// An output could not be written.
+    Io,
     OutOfRange,
     BadDistribution,
     Arithmetic,
@@ -79,6 +83,8 @@ impl Code {
             Self::InvalidConstant => "invalid_constant",
             Self::InvalidModel => "invalid_model",
             Self::InvalidProperty => "invalid_property",
+            Self::InvalidState => "invalid_state",
+            Self::Io => "io",
             Self::OutOfRange => "out_of_range",
             Self::BadDistribution => "bad_distribution",
             Self::Arithmetic => "arithmetic",

@@ -7,6 +7,7 @@ pub mod plot;
 mod results;
 mod roles;
 mod shapes;
+pub mod simulation;
 pub mod terminal;
 mod timeline;
 mod witness;

@@ -73,7 +73,7 @@ fn joined(parts: [String; 2]) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join("  ")
 }
 
-fn state(state: &Valuation, features: &Option<Vec<String>>, names: &FeatureNames) -> String {
+pub fn state(state: &Valuation, features: &Option<Vec<String>>, names: &FeatureNames) -> String {
     joined([assignments(state), features.as_ref().map(|features| names.active(features)).unwrap_or_default()])
 }
 
@@ -96,7 +96,7 @@ fn commands(lines: &[u32], modules: &[String]) -> String {
 }
 
 /// Two cells: the action of a step, and who takes it.
-fn label(action: Option<&str>, lines: &[u32], modules: &[String], cast: Option<&Cast>) -> Vec<String> {
+pub fn label(action: Option<&str>, lines: &[u32], modules: &[String], cast: Option<&Cast>) -> Vec<String> {
     let who = match cast {
         // The commands of a step with roles are many, and may be in several files.
         Some(cast) if !cast.roles.is_empty() || !cast.not_played.is_empty() => roles::cast(Some(cast)),
@@ -105,7 +105,7 @@ fn label(action: Option<&str>, lines: &[u32], modules: &[String], cast: Option<&
     vec![styled(BOLD, format_args!("[{}]", action.unwrap_or_default())), who]
 }
 
-fn changes(before: &Step, after: &Step, names: &FeatureNames) -> String {
+pub fn changes(before: &Step, after: &Step, names: &FeatureNames) -> String {
     let changed = after.state.iter().filter(|&(name, value)| before.state.get(name) != Some(value));
     let [old, new] = [before, after].map(|step| step.features.as_deref().unwrap_or_default());
     joined([

@@ -26,7 +26,7 @@ use crate::job::{Context, Findings, Job, Wrap};
 use crate::{Engine, ModelSummary, Warning};
 use engines::Built;
 use error_paths::with_path;
-use names::UserNames;
+pub(crate) use names::UserNames;
 use reuse::Reuse;
 use roles::Variants;
 use tally::Tally;

@@ -86,7 +86,7 @@ impl<'a> UserNames<'a> {
 
     /// These names, with valuations that also show each switch that is on below an inactive feature in one of the
     /// `states`. Any other switch is on just when its feature is active.
-    pub(super) fn telling_apart<'s>(&self, states: impl Iterator<Item = &'s [i64]> + Clone) -> Self {
+    pub fn telling_apart<'s>(&self, states: impl Iterator<Item = &'s [i64]> + Clone) -> Self {
         let mut names = self.clone();
         for feature in self.features() {
             let Some(switch) = feature.switch else { continue };
@@ -125,7 +125,7 @@ impl<'a> UserNames<'a> {
     }
 
     /// `None` unless the model is a family.
-    pub(super) fn active_features(&self, state: &[i64]) -> Option<Vec<String>> {
+    pub fn active_features(&self, state: &[i64]) -> Option<Vec<String>> {
         let features = &self.model.family.as_ref()?.features;
         let active = features.iter().filter(|feature| self.is_active(feature, state));
         Some(active.map(|feature| feature.name.clone()).collect())

@@ -66,7 +66,7 @@ impl UserNames<'_> {
     }
 
     /// A step that tells only of its state, and of the roles that were played on the move `taken` into it.
-    fn step_without_move(&self, state: &[i64], taken: Option<&Move>) -> Step {
+    pub fn step_without_move(&self, state: &[i64], taken: Option<&Move>) -> Step {
         Step {
             state: self.valuation(state),
             mode: self.mode(state),
@@ -77,7 +77,7 @@ impl UserNames<'_> {
         }
     }
 
-    fn step(&self, before: &[i64], taken: &Move, after: &[i64]) -> Step {
+    pub fn step(&self, before: &[i64], taken: &Move, after: &[i64]) -> Step {
         let Choice { lines, modules, instance, .. } = self.choice(taken);
         // No rule of the flat system gives the self-loop of a deadlock.
         let structure = self.model.structure.as_ref().filter(|_| taken.sync.is_some());
@@ -124,7 +124,7 @@ impl UserNames<'_> {
         Strategy { weight: strategy.weight, memory, decisions: strategy.decisions.iter().map(decision).collect() }
     }
 
-    fn choice(&self, taken: &Move) -> Choice {
+    pub fn choice(&self, taken: &Move) -> Choice {
         let mut choice = Choice {
             index: taken.index as u64,
             action: taken.sync.and_then(|sync| self.model.syncs[sync.index()].action.clone()),

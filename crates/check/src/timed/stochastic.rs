@@ -7,12 +7,13 @@ use adaptcheck_model::{Code, Result};
 
 use super::TimedJob;
 use crate::PropertyResult;
-use crate::job::{Context, Findings, Job};
+use crate::job::{Context, Findings, Job, Runnable};
 use crate::markov::MarkovJob;
 use crate::selection::{SelectedProgram, Selection};
 
 pub struct StochasticJob {
     net: StochasticNet,
+    selection: Selection,
     timed: TimedJob,
     markov: MarkovJob,
     /// For each selected property, whether `markov` answers it.
@@ -28,6 +29,7 @@ impl StochasticJob {
             timed: TimedJob { net: timed, selection: selection.narrowed(|at| !is_about_ctmc[at]) },
             markov: MarkovJob::new(Box::new(program), swept),
             is_about_ctmc: selection.filter(is_about_ctmc.to_vec()),
+            selection: selection.narrowed(|_| true),
             net,
         }
     }
@@ -55,6 +57,12 @@ impl Job for StochasticJob {
 
     fn program(&self) -> Option<&dyn Program> {
         self.markov.program()
+    }
+
+    fn runnable(&self, bindings: &Bindings) -> Result<Option<Runnable>> {
+        let (mut member, vanishing) = self.net.token_game(bindings)?;
+        member.properties = self.selection.filter(member.properties);
+        Ok(Some(Runnable { headings: self.selection.filter(self.net.headings()), members: vec![member], vanishing }))
     }
 
     fn net(&self) -> Option<&TbNet> {

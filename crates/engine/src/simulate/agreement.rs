@@ -116,7 +116,10 @@ impl Agreement {
     fn mass_with(&mut self, parts: Parts, depth: usize, place: usize) -> Result<f64> {
         self.work += 1;
         if self.work > MAX_WORK {
-            return Err(Error::new(Code::TooComplex, "the roles of one action can be combined in too many ways to count"));
+            return Err(Error::new(
+                Code::TooComplex,
+                "the roles of one action can be combined in too many ways to count",
+            ));
         }
         let length = self.said.len();
         let is_possible = parts.masses[place] > 0.0 && self.say(parts.annotations(place));

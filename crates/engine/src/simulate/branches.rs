@@ -49,7 +49,11 @@ impl<'a> Branches<'a> {
             Weight::Probability => Ok(1.0),
             Weight::Rate => {
                 let rate: f64 = self.weights(id, state, evaluator)?.iter().sum();
-                if rate == 0.0 || is_supported_rate(rate) { Ok(rate) } else { Err(unsupported_rate().near(command.span)) }
+                if rate == 0.0 || is_supported_rate(rate) {
+                    Ok(rate)
+                } else {
+                    Err(unsupported_rate().near(command.span))
+                }
             }
         }
     }
@@ -58,7 +62,8 @@ impl<'a> Branches<'a> {
     #[inline(never)]
     fn within_intervals(&mut self, id: CommandId, state: &[u64]) -> Result<&[f64]> {
         let exact = self.bounds.of(id, state)?;
-        let bounds = || exact.iter().map(|it| it.as_ref().map_or([0.0; 2], |ends| ends.each_ref().map(|end| end.nearest())));
+        let bounds =
+            || exact.iter().map(|it| it.as_ref().map_or([0.0; 2], |ends| ends.each_ref().map(|end| end.nearest())));
         let slack = (1.0 - bounds().map(|[lower, _]| lower).sum::<f64>()).max(0.0);
         let room: f64 = bounds().map(|[lower, upper]| upper - lower).sum();
         let share = if room > 0.0 { (slack / room).min(1.0) } else { 0.0 };

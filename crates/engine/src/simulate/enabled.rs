@@ -135,7 +135,8 @@ impl<'a> Enabled<'a> {
             return Ok(());
         }
         for places in (0..parts.parts.len()).map(|depth| parts.places(depth)) {
-            let offset = if self.is_plain { pick.uniform(places.len()) } else { pick.weighted(&parts.masses[places.clone()]) };
+            let offset =
+                if self.is_plain { pick.uniform(places.len()) } else { pick.weighted(&parts.masses[places.clone()]) };
             taken.commands.push(parts.commands[places.start + offset]);
         }
         Ok(())

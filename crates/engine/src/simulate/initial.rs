@@ -112,7 +112,10 @@ fn independent_groups(model: &Model) -> Vec<Group> {
     for (variable, condition) in conjuncts {
         members.entry(variable.map(|variable| leader(&mut leaders, variable))).or_default().1.push(condition);
     }
-    members.into_values().map(|(variables, conditions)| Group { variables, conditions, method: Method::Rejection }).collect()
+    members
+        .into_values()
+        .map(|(variables, conditions)| Group { variables, conditions, method: Method::Rejection })
+        .collect()
 }
 
 fn leader(leaders: &mut [usize], mut variable: usize) -> usize {

@@ -46,7 +46,8 @@ fn initial_condition(model: &mut Model) -> ExprId {
     for (index, variable) in model.variables.iter().enumerate() {
         let Some(initial) = variable.initial else { continue };
         let exprs = &mut model.exprs;
-        let operands = [exprs.variable(VariableId::new(index), variable.ty), exprs.literal(variable.ty, initial as f64)];
+        let operands =
+            [exprs.variable(VariableId::new(index), variable.ty), exprs.literal(variable.ty, initial as f64)];
         conjuncts.push(exprs.apply(Op::Equal, &operands));
     }
     model.exprs.and(&conjuncts)
@@ -79,9 +80,13 @@ impl<'a> Observed<'a> {
     ) -> Self {
         let mut code = Code::new(model, layout);
         let codes = values.iter().map(|value| value.0.map(|id| code.compile(id))).collect();
-        let mut compile =
-            |item: &'a RewardItem| CompiledItem { item, guard: code.compile(item.guard), value: code.compile(item.value) };
-        let items = rewards.iter().map(|id| model.rewards[id.index()].items.iter().map(&mut compile).collect()).collect();
+        let mut compile = |item: &'a RewardItem| CompiledItem {
+            item,
+            guard: code.compile(item.guard),
+            value: code.compile(item.value),
+        };
+        let items =
+            rewards.iter().map(|id| model.rewards[id.index()].items.iter().map(&mut compile).collect()).collect();
         let vanishing = (vanishing != ExprId::FALSE).then(|| code.compile(vanishing));
         let (values, rewards) = (values.to_vec(), rewards.to_vec());
         Self { model, layout, values, rewards, program: code.program, codes, items, vanishing }
@@ -122,7 +127,13 @@ impl<'a> Observed<'a> {
         }
     }
 
-    fn sum(&self, items: &[CompiledItem], earns: impl Fn(&Earner) -> bool, state: &[u64], evaluator: &mut Evaluator) -> f64 {
+    fn sum(
+        &self,
+        items: &[CompiledItem],
+        earns: impl Fn(&Earner) -> bool,
+        state: &[u64],
+        evaluator: &mut Evaluator,
+    ) -> f64 {
         let mut sum = 0.0;
         for compiled in items.iter().filter(|it| earns(&it.item.earner)) {
             let value = match evaluator.evaluate(compiled.guard, state) {

@@ -214,7 +214,8 @@ impl<'a> Sampler<'a> {
             let mass: f64 = step.commands.iter().map(&mut mass).product();
             if mass > 0.0 {
                 let (commands, annotations) = (step.commands.to_vec(), step.annotations.to_vec());
-                let taken = Move { index: moves.len(), sync: Some(step.sync), commands, annotations, ..Move::default() };
+                let taken =
+                    Move { index: moves.len(), sync: Some(step.sync), commands, annotations, ..Move::default() };
                 moves.push((taken, mass));
             }
             Ok(())

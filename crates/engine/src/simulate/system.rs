@@ -4,7 +4,7 @@ use adaptcheck_model::{Control, ExprId, Model, Result, RewardId};
 
 use super::initial::InitialStates;
 use super::observed::{Observable, Observed};
-use super::pick::Random;
+use super::pick::{Random, random_for};
 use crate::adaptability::Rules;
 use crate::compile::Layout;
 use crate::explore::{Compiled, Generator, Rewriting};
@@ -58,6 +58,12 @@ impl<'a> Simulation<'a> {
         let values = self.system.initial.draw(&self.system.model, random, control)?;
         self.admit(&values)?;
         Ok(values)
+    }
+
+    /// The packed initial state, if there is just one. Drawing that takes no random number.
+    pub fn only_initial(&self, control: &Control) -> Result<Option<Vec<u64>>> {
+        let is_single = self.system.initial.count(&self.system.model) == Some(1.0);
+        is_single.then(|| Ok(self.pack(&self.draw_initial(&mut random_for(0, 0), control)?))).transpose()
     }
 
     /// Refuses an initial state that the structure of an S[B] system does not allow.

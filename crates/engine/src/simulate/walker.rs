@@ -88,11 +88,15 @@ impl<'a> Walker<'a> {
         self.spend(1)
     }
 
-    /// Takes the same step as [`Self::step`], and tells all about it.
-    pub fn step_in_full(&mut self) -> Result<&Move> {
+    /// Takes the same step as [`Self::step`], and keeps all about it for [`Self::last_move`].
+    pub fn step_in_full(&mut self) -> Result<()> {
         let point = draw_point(&mut self.random);
-        self.work_out_step(point)?;
-        Ok(&self.sampler.taken)
+        self.work_out_step(point)
+    }
+
+    /// The last step that was taken in full, and its target, even if that has an error.
+    pub fn last_move(&self) -> (&Move, &[u64]) {
+        (&self.sampler.taken, &self.arriving)
     }
 
     /// Goes on until the run has so many `steps`, or is in a deadlock, or meets the observed condition `until`.
@@ -168,12 +172,6 @@ impl<'a> Walker<'a> {
         self.cache.state(self.node)
     }
 
-    /// After an error: the state whose steps could not be found, and the step into it. It is `None` if the error lay
-    /// in the step from the current state, after the run had so many `steps`.
-    pub fn refused_state(&self, steps: u64) -> Option<(&[u64], &Move)> {
-        (self.steps > steps).then_some((&self.arriving, &self.sampler.taken))
-    }
-
     #[inline(always)]
     pub fn standing(&self) -> Standing {
         self.cache.standing(self.node)
@@ -233,8 +231,11 @@ impl<'a> Walker<'a> {
     fn blame(&self, reward: usize, amount: f64, state: &[u64]) -> Error {
         let (model, layout) = (&self.simulation.system.model, self.simulation.system.layout());
         let item = model.blamed_item(self.simulation.observed.rewards[reward], &layout.unpack(state));
-        let error =
-            if amount.is_nan() { Error::new(Code::Arithmetic, "this reward has no value") } else { invalid_reward(amount) };
+        let error = if amount.is_nan() {
+            Error::new(Code::Arithmetic, "this reward has no value")
+        } else {
+            invalid_reward(amount)
+        };
         in_state(error.near(item.map(|item| item.span)), model, layout, state)
     }
 }

@@ -73,7 +73,8 @@ impl TbNet {
             let formula = parse::formula(parser)?;
             if parser.at_end() { Ok(formula) } else { Err(parser.expected("the end of the condition")) }
         };
-        let lower = |&file: &FileId| property::condition(&mut scope, &net, &parse::DIALECT.parse(sources, file, whole)?);
+        let lower =
+            |&file: &FileId| property::condition(&mut scope, &net, &parse::DIALECT.parse(sources, file, whole)?);
         files.iter().map(lower).collect()
     }
 }

@@ -11,8 +11,8 @@ use rand::{Rng, RngExt};
 
 use crate::{Formula, Net, Time, decimal};
 pub use state::{Grains, NetState};
-use windows::Window;
 pub use windows::Tuple;
+use windows::Window;
 
 const GRAINS_PER_TICK: u32 = 1000;
 /// The most states that may fit a sequence of firings.
@@ -71,6 +71,11 @@ impl TokenGame {
         decimal(&(&self.net.start + &self.grain * Time::from(grains)))
     }
 
+    /// The same on a clock that starts at 0.
+    pub fn elapsed(&self, grains: Grains) -> f64 {
+        decimal(&(&self.grain * Time::from(grains)))
+    }
+
     /// The nearest whole number of grains since the start, unless `time` is far out of range.
     pub fn grains(&self, time: f64) -> Option<Grains> {
         let exact = (Time::try_from(time).ok()? - &self.net.start) / &self.grain;
@@ -126,7 +131,13 @@ impl TokenGame {
 
     /// Fires one of some `tuples`, which must not be empty, at the time `at`, or else at a random one in its window.
     /// Returns `false` if none can fire then.
-    pub fn fire(&self, state: &mut NetState, tuples: &[Tuple], at: Option<Grains>, random: &mut impl Rng) -> Result<bool> {
+    pub fn fire(
+        &self,
+        state: &mut NetState,
+        tuples: &[Tuple],
+        at: Option<Grains>,
+        random: &mut impl Rng,
+    ) -> Result<bool> {
         let fitting: Vec<_> = tuples.iter().filter(|tuple| at.is_none_or(|at| tuple.allows(at))).collect();
         if fitting.is_empty() {
             return Ok(false);
@@ -141,7 +152,13 @@ impl TokenGame {
     }
 
     /// `pick` says from which of so many groups of older tokens an arc takes the next ones.
-    fn fire_tuple(&self, state: &mut NetState, tuple: &Tuple, time: Grains, pick: &mut dyn FnMut(usize) -> usize) -> Result<()> {
+    fn fire_tuple(
+        &self,
+        state: &mut NetState,
+        tuple: &Tuple,
+        time: Grains,
+        pick: &mut dyn FnMut(usize) -> usize,
+    ) -> Result<()> {
         let transition = &self.net.transitions[tuple.transition];
         for (&(place, weight), &newest) in transition.inputs.iter().zip(&tuple.newest) {
             state.take(place, newest, weight, pick);
@@ -157,11 +174,11 @@ impl TokenGame {
         Ok(())
     }
 
-    /// The states along a run that has these `firings`, each a time and a transition, or no transition for a delay.
+    /// The states along a run from `start` that has these `firings`, each a time and a transition, or no transition for a delay.
     /// `None` if no choice of tokens was found that allows them.
-    pub fn replay(&self, firings: &[(Grains, Option<usize>)]) -> Result<Option<Vec<NetState>>> {
+    pub fn replay(&self, start: NetState, firings: &[(Grains, Option<usize>)]) -> Result<Option<Vec<NetState>>> {
         // For each firing, the states that fit, each with the place of its predecessor.
-        let mut layers = vec![vec![(self.initial(), 0)]];
+        let mut layers = vec![vec![(start, 0)]];
         for &(time, transition) in firings {
             let mut layer: Vec<(NetState, usize)> = Vec::new();
             for (place, (state, _)) in layers[layers.len() - 1].iter().enumerate() {

@@ -103,7 +103,9 @@ impl Window {
         let mut tuples = Vec::new();
         loop {
             stamps.clear();
-            stamps.extend(transition.inputs.iter().zip(&newest).map(|(&(place, _), &group)| state.tokens[place][group].0));
+            stamps.extend(
+                transition.inputs.iter().zip(&newest).map(|(&(place, _), &group)| state.tokens[place][group].0),
+            );
             let earliest = self.lower.at(&stamps).max(state.now);
             let upper = self.upper.at(&stamps);
             if earliest <= upper {
