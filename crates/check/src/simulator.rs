@@ -6,7 +6,7 @@ use adaptcheck_model::Result;
 
 use crate::job::Context;
 use crate::simulate::{self, Dynamics, Followed, Question, Reply, RunSettings, SimulationReport};
-use crate::{Constants, Diagnostic, Observer, Request, Session};
+use crate::{Constants, Diagnostic, Observer, Request, Session, Text};
 
 /// Runs a model without building its state space.
 ///
@@ -28,6 +28,7 @@ use crate::{Constants, Diagnostic, Observer, Request, Session};
 /// ```
 pub struct Simulator {
     request: Request,
+    controller: Option<Text>,
     /// The model as the last question needed it.
     prepared: Option<Prepared>,
 }
@@ -41,7 +42,17 @@ struct Prepared {
 impl Simulator {
     /// A simulator of the request's model. Of its properties, only the constants, formulas and labels are used.
     pub fn new(request: Request) -> Self {
-        Self { request, prepared: None }
+        Self { request, controller: None, prepared: None }
+    }
+
+    /// From now on the model runs under the controller whose JSON form is `text`. Choices that it leaves open are drawn.
+    pub fn with_controller(self, text: Text) -> Self {
+        Self { controller: Some(text), prepared: None, ..self }
+    }
+
+    /// The controller's text, if there is one.
+    pub fn controller(&self) -> Option<&Text> {
+        self.controller.as_ref()
     }
 
     /// The request whose texts the last diagnostic refers to. Its queries are the watched expressions, and the condition.
@@ -86,6 +97,9 @@ impl Simulator {
             Some(prepared) => prepared,
             None => {
                 let mut session = Session::new(self.request.clone(), &[])?;
+                if let Some(controller) = &self.controller {
+                    session = session.with_controller(controller)?;
+                }
                 let dynamics = session.with_job(&point, observer, |job, bindings, context| {
                     simulate::dynamics(job, &followed, bindings, context)
                 })?;

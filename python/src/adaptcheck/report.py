@@ -49,6 +49,24 @@ class Region:
     verdict: bool | None
 
 
+@dataclass(frozen=True)
+class Confidence:
+    """An interval that holds the true value with a probability of at least `level`."""
+
+    level: float
+    lower: float
+    upper: float
+    runs: int
+    # How many runs were cut short. The interval allows for all that they might have gone on to do.
+    undecided: int = 0
+    # What the upper end takes for granted, for a reward that has no known bound.
+    assumption: str | None = None
+
+    @classmethod
+    def read(cls, raw: Json) -> "Confidence":
+        return cls(**{field.name: number(raw[field.name]) for field in fields(cls) if field.name in raw})
+
+
 class Answer(Tabular):
     """What a property comes to, in a whole model or in one configuration of a family."""
 
@@ -59,6 +77,7 @@ class Answer(Tabular):
         self._value: Value = number(raw.get("value"))
         self.lower: float | None = number(raw.get("lower"))
         self.upper: float | None = number(raw.get("upper"))
+        self.confidence = Confidence.read(raw["confidence"]) if raw.get("confidence") else None
         self.range: tuple[float, ...] | None = tuple(map(number, raw["range"])) if raw.get("range") else None
         self.points: list[tuple[float, ...]] = [tuple(map(number, point)) for point in raw.get("points") or []]
         self.regions = [
@@ -87,7 +106,10 @@ class Answer(Tabular):
         return {"": self}
 
     def _values(self) -> Row:
-        return {"value": self._value, "lower": self.lower, "upper": self.upper}
+        values: Row = {"value": self._value, "lower": self.lower, "upper": self.upper}
+        if self.confidence:
+            values |= {"confidence.lower": self.confidence.lower, "confidence.upper": self.confidence.upper}
+        return values
 
     def _details(self) -> Iterator[Row]:
         """The vertices of a front, or the boxes of a partition."""

@@ -287,7 +287,7 @@ impl Walk<'_> {
     fn check(&self, property: &str) -> Result<Report, Diagnostic> {
         let request = Request { queries: Vec::new(), ..self.simulator.request().clone() };
         let only = if property.is_empty() { self.only.to_vec() } else { vec![property.trim_matches('"').to_owned()] };
-        let mut session = match Session::with_only(request.clone(), &[], &only) {
+        let session = match Session::with_only(request.clone(), &[], &only) {
             Err(_) if property.contains(['[', '(', '>']) => {
                 let with_query = Request { queries: vec![property.to_owned()], ..request };
                 let count = Session::new(with_query.clone(), &[])?.property_count();
@@ -295,7 +295,11 @@ impl Walk<'_> {
             }
             session => session?,
         };
-        session.check(&Constants::new(), &())
+        self.simulator
+            .controller()
+            .into_iter()
+            .try_fold(session, Session::with_controller)?
+            .check(&Constants::new(), &())
     }
 }
 

@@ -35,6 +35,9 @@ pub struct Simulate {
     /// End a run in the first state that meets this condition
     #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
     until: Option<String>,
+    /// Let this controller make the choices
+    #[arg(long, value_name = "FILE.json")]
+    controller: Option<PathBuf>,
     /// Run just this member of a family, or this candidate, by its name or its number from 1
     #[arg(long, value_name = "NAME")]
     member: Option<String>,
@@ -63,7 +66,10 @@ impl Simulate {
             Ok((request, _)) => request,
         };
         let settings = self.settings(&request);
-        let mut simulator = Simulator::new(request);
+        let mut simulator = match self.controller.as_deref().map(super::input::read).transpose() {
+            Err(error) => return refuse(&error, None, self.json).into(),
+            Ok(controller) => controller.into_iter().fold(Simulator::new(request), Simulator::with_controller),
+        };
         let status = match self.interactive {
             true => interactive::run(&mut simulator, settings, &self.selection.only, self.json),
             false => self.draw(&mut simulator, &settings),
@@ -88,7 +94,7 @@ impl Simulate {
     }
 
     fn draw(&self, simulator: &mut Simulator, settings: &RunSettings) -> Result<Status, Diagnostic> {
-        refuse_overwriting(simulator.request(), self.csv.iter())?;
+        refuse_overwriting(simulator.request(), self.controller.iter().chain(&self.csv))?;
         let prints_log = self.csv.as_deref() == Some(Path::new("-"));
         let report = match &self.csv {
             None => simulator.simulate(settings, None, &())?,

@@ -88,6 +88,7 @@ impl From<check::PropertyResult> for pb::PropertyResult {
             value: result.value.map(Into::into),
             lower: number(result.lower),
             upper: number(result.upper),
+            confidence: result.confidence.map(Into::into),
             range: result.range.map(Into::into),
             configurations: list(result.configurations.unwrap_or_default()),
             objectives: result.objectives,
@@ -112,6 +113,12 @@ impl From<check::PropertyResult> for pb::PropertyResult {
     }
 }
 
+impl From<check::Confidence> for pb::Confidence {
+    fn from(check::Confidence { level, lower, upper, runs, undecided, assumption }: check::Confidence) -> Self {
+        Self { level, lower: lower.0, upper: upper.0, runs, undecided, assumption }
+    }
+}
+
 impl From<check::Listed> for pb::Listed {
     fn from(listed: check::Listed) -> Self {
         Self {
@@ -131,6 +138,7 @@ impl From<check::Configuration> for pb::Configuration {
             value: Some(configuration.value.into()),
             lower: number(configuration.lower),
             upper: number(configuration.upper),
+            confidence: configuration.confidence.map(Into::into),
             range: configuration.range.map(Into::into),
             points: list(configuration.points.unwrap_or_default()),
             outer: list(configuration.outer.unwrap_or_default()),

@@ -5,6 +5,7 @@
 
 mod analyses;
 mod reasons;
+mod confidence;
 mod roles;
 mod value;
 mod witness;
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 
 pub use analyses::{Candidate, Pair, Relation};
 pub use reasons::{CommandStatus, OtherDiagnostic, Reason};
+pub use confidence::Confidence;
 pub use roles::{Alone, Cast, Interplay};
 pub use value::{Number, Value};
 pub use witness::{Choice, Decision, Memory, Rule, Step, Strategy, Successor, Valuation, Witness, WitnessKind};
@@ -119,6 +121,9 @@ pub struct PropertyResult {
     /// The true value is at most this. Beside a `range`, it bounds the range's maximum.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub upper: Option<Number>,
+    /// An interval that holds the value with a stated probability, where no bounds are guaranteed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confidence: Option<Confidence>,
     /// The least and the greatest value over several states.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<[Number; 2]>,
@@ -218,6 +223,9 @@ pub struct Configuration {
     /// The true value is at most this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub upper: Option<Number>,
+    /// An interval that holds the value with a stated probability, where no bounds are guaranteed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub confidence: Option<Confidence>,
     /// The least and the greatest value, if the configuration's initial states disagree.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<[Number; 2]>,

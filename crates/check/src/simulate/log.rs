@@ -13,7 +13,8 @@ pub fn header(names: &[String], has_time: bool) -> String {
     let own = ["run", "time", "action"].into_iter().filter(|&column| has_time || column != "time");
     let own = own
         .map(|column| if names.iter().any(|name| name == column) { format!("@{column}") } else { column.to_owned() });
-    own.chain(names.iter().map(|name| cell(name))).collect::<Vec<_>>().join(",") + "\n"
+    let heading = |name: &String| if matches!(&**name, "@mode" | "@target") { name.clone() } else { cell(name) };
+    own.chain(names.iter().map(heading)).collect::<Vec<_>>().join(",") + "\n"
 }
 
 /// A name as a cell. One that a spreadsheet would run as a formula gets an apostrophe.

@@ -5,7 +5,7 @@ use adaptcheck_model::{CommandId, Result, Weight};
 
 use crate::compile::Evaluator;
 use crate::explore::bounds::{Bounds, has_interval};
-use crate::explore::{Generator, arithmetic};
+use crate::explore::{Generator, Step, arithmetic};
 
 pub struct Branches<'a> {
     generator: Generator<'a>,
@@ -56,6 +56,11 @@ impl<'a> Branches<'a> {
                 }
             }
         }
+    }
+
+    /// The product over a step's commands. A survey has refused every fault that no command of rate 0 takes away.
+    pub fn mass_of_step(&mut self, step: Step, weight: Weight, state: &[u64], evaluator: &mut Evaluator) -> f64 {
+        step.commands.iter().map(|&command| self.mass(command, weight, state, evaluator).unwrap_or(0.0)).product()
     }
 
     /// The distribution that lies the same share of the way from each lower bound to its upper one.

@@ -8,7 +8,15 @@ use adaptcheck_model::{Code, Error, Result, SyncId, Weight};
 use super::agreement::{Agreement, Parts};
 use super::branches::Branches;
 use super::pick::Pick;
-use crate::explore::{Generator, Move, Stepper};
+use crate::explore::{Generator, Move, Step, Stepper};
+
+const MAX_CONTROLLED_STEPS: f64 = 1e6;
+
+pub fn copy_step(step: Step, taken: &mut Move) {
+    taken.sync = Some(step.sync);
+    step.commands.clone_into(&mut taken.commands);
+    step.annotations.clone_into(&mut taken.annotations);
+}
 
 pub struct Enabled<'a> {
     generator: Generator<'a>,
@@ -26,6 +34,9 @@ pub struct Enabled<'a> {
     sync_masses: Vec<f64>,
     /// For each of the search's enabled commands, unless the model is plain.
     command_masses: Vec<f64>,
+    /// Under a controller, the steps that it allows, and their masses. Entries beyond the masses are spare.
+    allowed: Vec<Move>,
+    allowed_masses: Vec<f64>,
 }
 
 impl<'a> Enabled<'a> {
@@ -42,6 +53,8 @@ impl<'a> Enabled<'a> {
             syncs: Vec::new(),
             sync_masses: Vec::new(),
             command_masses: Vec::new(),
+            allowed: Vec::new(),
+            allowed_masses: Vec::new(),
         }
     }
 
@@ -64,12 +77,34 @@ impl<'a> Enabled<'a> {
         if self.total == 0.0 && model.kind.has_maximal_progress() {
             self.weigh(Weight::Rate, state)?;
         }
+        if model.restriction.is_some() {
+            return self.list_allowed(state);
+        }
         // One synchronisation needs no draw, so its steps may be more than a double counts.
         let needs_no_total = self.is_plain && self.syncs.len() == 1;
         if self.total.is_finite() || needs_no_total {
             return Ok(());
         }
         Err(Error::new(Code::TooComplex, "the number of steps, or the sum of their rates, is beyond 1e308"))
+    }
+
+    /// A controller picks among all steps of a state, so those are listed.
+    #[inline(never)]
+    fn list_allowed(&mut self, state: &[u64]) -> Result<()> {
+        if self.weight == Weight::Probability && self.total > MAX_CONTROLLED_STEPS {
+            let message = format!("a controller cannot choose among {:e} steps", self.total);
+            return Err(Error::new(Code::TooComplex, message));
+        }
+        let Self { stepper, branches, weight, allowed, allowed_masses, .. } = self;
+        allowed_masses.clear();
+        stepper.for_each(state, |step, evaluator| {
+            allowed.resize_with(allowed.len().max(allowed_masses.len() + 1), Move::default);
+            copy_step(step, &mut allowed[allowed_masses.len()]);
+            allowed_masses.push(branches.mass_of_step(step, *weight, state, evaluator));
+            Ok(())
+        })?;
+        self.total = self.allowed_masses.iter().sum();
+        Ok(())
     }
 
     #[inline(always)]
@@ -118,6 +153,13 @@ impl<'a> Enabled<'a> {
     #[inline(always)]
     pub fn pick(&mut self, pick: &mut impl Pick, taken: &mut Move) -> Result<()> {
         let Generator { model, compiled } = self.generator;
+        if model.restriction.is_some() {
+            let Move { sync, commands, annotations, .. } = &self.allowed[pick.weighted(&self.allowed_masses)];
+            taken.sync = *sync;
+            taken.commands.extend(commands);
+            taken.annotations.extend(annotations);
+            return Ok(());
+        }
         let search = &self.stepper.search;
         let sync = self.syncs[pick.weighted(&self.sync_masses)];
         let parts = Parts {

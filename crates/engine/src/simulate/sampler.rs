@@ -2,7 +2,7 @@
 
 use adaptcheck_model::{Code, CommandId, Error, Result, Time, Weight};
 
-use super::enabled::Enabled;
+use super::enabled::{Enabled, copy_step};
 use super::flat::Flat;
 use super::pick::{Decoder, Odometer, Pick, Random, draw_point};
 use super::system::Simulation;
@@ -16,10 +16,12 @@ pub struct Standing {
     /// The sum of their rates. It is infinite if the state takes no time, or time is discrete.
     pub exit_rate: f64,
     pub is_deadlock: bool,
-    /// Whether it is a marking of a stochastic net in which immediate transitions fire.
+    /// Whether a run only passes through it.
     pub is_vanishing: bool,
     /// Whether a rule of an S[B] system other than the steady one applies.
     pub is_adapting: bool,
+    /// Whether it has several steps that do not race.
+    pub has_choice: bool,
 }
 
 impl Standing {
@@ -86,6 +88,7 @@ impl<'a> Sampler<'a> {
         }
         self.enabled.survey(&self.source).map_err(|error| self.placed(error))?;
         self.standing.is_deadlock = self.enabled.total == 0.0;
+        self.standing.has_choice = self.enabled.weight == Weight::Probability && self.enabled.total > 1.0;
         self.standing.is_vanishing = self.simulation.observed.is_vanishing(state, &mut self.observer);
         if self.standing.is_vanishing && self.standing.is_deadlock {
             let message = "the weights of all immediate transitions that can fire are 0";
@@ -186,6 +189,10 @@ impl<'a> Sampler<'a> {
 
     #[cold]
     fn placed(&self, error: Error) -> Error {
+        // The listing of steps has named the state already.
+        if error.code == Code::NotEnabled {
+            return error;
+        }
         in_state(error, self.generator.model, &self.generator.layout, &self.source)
     }
 
@@ -209,13 +216,10 @@ impl<'a> Sampler<'a> {
             if moves.len() == limit {
                 return Err(Error::new(Code::Truncated, "there are more steps"));
             }
-            // The survey has refused every fault that a command of rate 0 does not take away.
-            let mut mass = |&command: &CommandId| branches.mass(command, *weight, source, evaluator).unwrap_or(0.0);
-            let mass: f64 = step.commands.iter().map(&mut mass).product();
+            let mass = branches.mass_of_step(step, *weight, source, evaluator);
             if mass > 0.0 {
-                let (commands, annotations) = (step.commands.to_vec(), step.annotations.to_vec());
-                let taken =
-                    Move { index: moves.len(), sync: Some(step.sync), commands, annotations, ..Move::default() };
+                let mut taken = Move { index: moves.len(), ..Move::default() };
+                copy_step(step, &mut taken);
                 moves.push((taken, mass));
             }
             Ok(())

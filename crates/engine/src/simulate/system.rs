@@ -14,7 +14,8 @@ pub struct System {
     pub model: Model,
     pub initial: InitialStates,
     compiled: Compiled,
-    /// The vanishing markings of a stochastic net. Their steps race by weights, and take no time.
+    /// The states that a run only passes through, such as the vanishing markings of a stochastic net. Their steps
+    /// take no time, and count as a part of the step before them.
     vanishing: ExprId,
 }
 
@@ -29,10 +30,6 @@ impl System {
 
     pub(crate) fn generator(&self) -> Generator<'_> {
         Generator { model: &self.model, compiled: &self.compiled }
-    }
-
-    pub fn has_vanishing_states(&self) -> bool {
-        self.vanishing != ExprId::FALSE
     }
 }
 

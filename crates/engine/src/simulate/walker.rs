@@ -12,6 +12,8 @@ use crate::explore::{Move, arithmetic, in_state};
 /// The steps between two looks at the limits. A step that is not in the cache counts for several.
 const POLL_INTERVAL: u32 = 1 << 16;
 const UNCACHED_COST: u32 = 64;
+/// The most vanishing states in a row.
+const MAX_VANISHING: u32 = 1_000_000;
 
 /// One thread's means of running a system.
 pub struct Walker<'a> {
@@ -30,6 +32,10 @@ pub struct Walker<'a> {
     /// Whether the sampler has entered the current state.
     is_entered: bool,
     arriving: Vec<u64>,
+    /// What was earned on the way through vanishing states.
+    passed: Vec<f64>,
+    /// The last step that was taken in full, and its target.
+    full: (Move, Vec<u64>),
     work: u32,
     /// The steps of the current run.
     pub steps: u64,
@@ -58,6 +64,8 @@ impl<'a> Walker<'a> {
             previous_state: vec![0; words],
             is_entered: false,
             arriving: vec![0; words],
+            passed: Vec::new(),
+            full: Default::default(),
             work: 0,
             steps: 0,
             time: 0.0,
@@ -72,11 +80,42 @@ impl<'a> Walker<'a> {
         self.arriving.copy_from_slice(state);
         self.arrive()?;
         self.wait();
-        self.spend(1)
+        self.spend(1)?;
+        self.pass_vanishing()
     }
 
     #[inline(always)]
     pub fn step(&mut self) -> Result<()> {
+        self.fire()?;
+        if self.standing().is_vanishing { self.pass_vanishing() } else { Ok(()) }
+    }
+
+    /// Goes on to a state that is not vanishing. What is earned on the way is added to the last step.
+    #[inline(never)]
+    fn pass_vanishing(&mut self) -> Result<()> {
+        let (steps, label) = (self.steps, self.label());
+        let rewards = 0..self.simulation.observed.rewards.len();
+        self.passed.clear();
+        self.passed.extend(rewards.clone().map(|reward| self.cache.earned(self.step, reward)));
+        for _ in 0..MAX_VANISHING {
+            if !self.standing().is_vanishing {
+                self.cache.begin_step(label).copy_from_slice(&self.passed);
+                self.step = UNCACHED;
+                return Ok(());
+            }
+            let fired = self.fire();
+            self.steps = steps;
+            fired?;
+            rewards.clone().for_each(|reward| self.passed[reward] += self.cache.earned(self.step, reward));
+        }
+        let message =
+            format!("{MAX_VANISHING} immediate transitions have fired in a row, so time seems to stand still");
+        let system = self.simulation.system;
+        Err(in_state(Error::new(Code::Timelock, message), &system.model, system.layout(), self.state()))
+    }
+
+    #[inline(always)]
+    fn fire(&mut self) -> Result<()> {
         let point = draw_point(&mut self.random);
         let Some(edge) = self.cache.edge(self.node, point) else { return self.work_out_step(point) };
         self.previous = self.node;
@@ -91,12 +130,17 @@ impl<'a> Walker<'a> {
     /// Takes the same step as [`Self::step`], and keeps all about it for [`Self::last_move`].
     pub fn step_in_full(&mut self) -> Result<()> {
         let point = draw_point(&mut self.random);
-        self.work_out_step(point)
+        let stepped = self.work_out_step(point);
+        self.full = (self.sampler.taken.clone(), self.arriving.clone());
+        stepped?;
+        self.pass_vanishing()?;
+        self.full.1 = self.state().to_vec();
+        Ok(())
     }
 
     /// The last step that was taken in full, and its target, even if that has an error.
     pub fn last_move(&self) -> (&Move, &[u64]) {
-        (&self.sampler.taken, &self.arriving)
+        (&self.full.0, &self.full.1)
     }
 
     /// Goes on until the run has so many `steps`, or is in a deadlock, or meets the observed condition `until`.

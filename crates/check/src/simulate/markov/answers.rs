@@ -22,7 +22,10 @@ pub fn answer(family: &Family, question: &Question, context: &Context) -> Result
     let mut random = random_for(question.seed, 0);
     let (member, given) = match (question.ask, &question.state) {
         (Ask::Outline, _) => {
-            return Ok(Reply { outline: Some(outline(family, &family.members[eligible], context)), ..Reply::default() });
+            return Ok(Reply {
+                outline: Some(outline(family, &family.members[eligible], context)),
+                ..Reply::default()
+            });
         }
         (Ask::Initial, _) => return initial(&family.members[eligible], question, context),
         (Ask::Replay, _) => (member_of_witness(family, question, context)?, None),

@@ -55,6 +55,10 @@ impl Member {
             }
             None => None,
         };
+        // A randomised controller draws its strategy in a step of its own, which is none of the model's.
+        let draw = model.restriction.as_ref().and_then(|restriction| restriction.draw);
+        let vanishing =
+            draw.map_or(vanishing, |sync| model.commands[model.syncs[sync.index()].parts[0][0].index()].guard);
         let system = System::new(model, vanishing, context.control)?;
         Ok(Self { system, name: None, watched, until, actions: OnceLock::new() })
     }

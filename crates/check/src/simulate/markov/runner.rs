@@ -2,8 +2,8 @@
 
 use adaptcheck_engine::PerThread;
 use adaptcheck_engine::simulate::{Observable, Simulation, Walker};
-use adaptcheck_model::{Model, Result, Time, Type};
-use indexmap::IndexSet;
+use adaptcheck_model::{Model, Result, Time, Type, VariableId};
+use indexmap::{IndexMap, IndexSet};
 
 use super::states::{declared, switchable};
 use super::{Family, Member, draw_member};
@@ -11,12 +11,39 @@ use crate::job::Context;
 use crate::simulate::log::{self, Rows};
 use crate::simulate::{Ending, RunSettings, Runner};
 
-/// The names of the variables and switchable features of all members.
+/// What a log shows of a model's states. Of two entries with one name, the first stays.
+fn cells_of(model: &Model) -> IndexMap<String, Cell> {
+    let variable =
+        |id: VariableId| (model.variables[id.index()].name.clone(), Cell::Variable(id, model.variables[id.index()].ty));
+    let mut cells: Vec<_> = declared(model).map(variable).collect();
+    cells.extend(switchable(model).enumerate().map(|(place, feature)| (feature.name.clone(), Cell::Feature(place))));
+    for setting in model.family.iter().flat_map(|family| &family.settings) {
+        for (index, &id) in setting.values.iter().enumerate() {
+            let Some(value) = model.exprs.value(id) else { continue };
+            let name = if setting.is_array { format!("{}[{index}]", setting.name) } else { setting.name.clone() };
+            let text = if model.exprs.ty(id) == Type::Bool { (value != 0.0).to_string() } else { value.to_string() };
+            cells.push((name, Cell::Fixed(text)));
+        }
+    }
+    if let Some(structure) = &model.structure {
+        let name = |mode: usize| log::cell(&structure.modes[mode].name);
+        let at_rest = (0..structure.modes.len()).map(|mode| (name(mode), String::new()));
+        let (modes, targets) =
+            at_rest.chain(structure.adaptations.iter().map(|it| (name(it.from), name(it.to)))).unzip();
+        for (column, words) in [("mode", modes), ("target", targets)] {
+            let is_taken = cells.iter().any(|(name, _)| name == column);
+            cells.push((format!("{}{column}", if is_taken { "@" } else { "" }), Cell::Word(structure.position, words)));
+        }
+    }
+    let mut distinct = IndexMap::new();
+    cells.into_iter().for_each(|(name, cell)| _ = distinct.entry(name).or_insert(cell));
+    distinct
+}
+
+/// The columns of all members together.
 fn columns(family: &Family) -> Vec<String> {
-    let models = || family.members.iter().map(Member::model);
-    let variables = models().flat_map(|model| declared(model).map(|id| &model.variables[id.index()].name));
-    let features = models().flat_map(switchable).map(|feature| &feature.name);
-    variables.chain(features).collect::<IndexSet<_>>().into_iter().cloned().collect()
+    let names = family.members.iter().flat_map(|member| cells_of(member.model()).into_keys());
+    names.collect::<IndexSet<_>>().into_iter().collect()
 }
 
 fn has_time(model: &Model) -> bool {
@@ -28,11 +55,13 @@ pub fn header(family: &Family) -> String {
 }
 
 enum Cell {
-    Variable(adaptcheck_model::VariableId, Type),
+    Variable(VariableId, Type),
     /// Whether a feature is active, by its place among the observed values.
     Feature(usize),
-    /// The member has no such variable.
-    Empty,
+    /// A word for each value of a variable.
+    Word(VariableId, Vec<String>),
+    /// The same in all states. It is empty if the member lacks the column.
+    Fixed(String),
 }
 
 /// One member, with all that its rows need.
@@ -49,16 +78,10 @@ struct Logged<'a> {
 impl<'a> Logged<'a> {
     fn new(member: &'a Member, columns: &[String], context: &Context) -> Result<Self> {
         let model = member.model();
-        let mut values: Vec<_> = member.until.into_iter().collect();
-        let mut cell = |name: &String| {
-            if let Some(id) = declared(model).find(|id| model.variables[id.index()].name == *name) {
-                return Cell::Variable(id, model.variables[id.index()].ty);
-            }
-            let Some(feature) = switchable(model).find(|feature| feature.name == *name) else { return Cell::Empty };
-            values.push(Observable::plain(feature.active));
-            Cell::Feature(values.len() - 1)
-        };
-        let cells = columns.iter().map(&mut cell).collect();
+        let features = switchable(model).map(|feature| Observable::plain(feature.active));
+        let values: Vec<_> = features.chain(member.until).collect();
+        let mut own = cells_of(model);
+        let cells = columns.iter().map(|name| own.swap_remove(name).unwrap_or(Cell::Fixed(String::new()))).collect();
         let as_cell = |action: &Option<String>| log::cell(action.as_deref().unwrap_or_default());
         let actions = match &model.components {
             Some(it) => {
@@ -68,7 +91,7 @@ impl<'a> Logged<'a> {
         };
         let simulation = Simulation::new(&member.system, &values, &[]);
         let only_start = simulation.only_initial(context.control)?;
-        Ok(Self { simulation, until: member.until.map(|_| 0), cells, actions, only_start })
+        Ok(Self { simulation, until: member.until.map(|_| values.len() - 1), cells, actions, only_start })
     }
 
     /// Goes on as [`Walker::run`] does, and writes a row for each state.
@@ -88,7 +111,8 @@ impl<'a> Logged<'a> {
                     Cell::Variable(id, Type::Bool) => rows.add(system.layout().value(id, walker.state()) != 0),
                     Cell::Variable(id, _) => rows.add(system.layout().value(id, walker.state())),
                     Cell::Feature(index) => rows.add(walker.value(index) == 1.0),
-                    Cell::Empty => rows.add(""),
+                    Cell::Word(id, ref words) => rows.add(&words[system.layout().value(id, walker.state()) as usize]),
+                    Cell::Fixed(ref text) => rows.add(text),
                 }
             }
             rows.end()?;

@@ -17,12 +17,17 @@ pub fn switchable(model: &Model) -> impl Iterator<Item = &Feature> {
     model.family.iter().flat_map(|family| &family.features).filter(|feature| feature.switch.is_some())
 }
 
+/// The variables that remember played roles, and the memory of a controller.
+fn remembering(model: &Model) -> impl Iterator<Item = VariableId> {
+    model.transient.iter().chain(model.restriction.iter().flat_map(|restriction| &restriction.memory)).copied()
+}
+
 /// The variables that the user declared.
 pub fn declared(model: &Model) -> impl Iterator<Item = VariableId> {
     let mut is_added = vec![false; model.variables.len()];
     let switches = switchable(model).filter_map(|feature| feature.switch);
     let position = model.structure.as_ref().map(|structure| structure.position);
-    switches.chain(position).chain(model.transient.iter().copied()).for_each(|id| is_added[id.index()] = true);
+    switches.chain(position).chain(remembering(model)).for_each(|id| is_added[id.index()] = true);
     (0..model.variables.len()).filter(move |&index| !is_added[index]).map(VariableId::new)
 }
 
@@ -44,14 +49,15 @@ pub fn values_of(model: &Model, step: &Step, context: &Context) -> Result<Vec<i6
             Some(other) => Err(misfit(format!("`{name}` cannot be {other}"))),
         }
     };
-    for id in declared(model).chain(model.transient.iter().copied()) {
+    for id in declared(model).chain(remembering(model)) {
         let variable = &model.variables[id.index()];
         let (name, low, high) = (&variable.name, variable.low, variable.high);
         values[id.index()] = match number(name)? {
             Some(value) if (low..=high).contains(&value) => value,
             Some(value) => return Err(misfit(format!("`{name}` is {value}, outside its range [{low}..{high}]"))),
             // The state of a net need not list its empty places.
-            None if context.language == Language::Tbnet || model.transient.contains(&id) => low,
+            None if context.language == Language::Tbnet => low,
+            None if remembering(model).any(|other| other == id) => variable.initial.unwrap_or(low),
             None => return Err(misfit(format!("the state has no value for `{name}`"))),
         };
     }
@@ -188,6 +194,11 @@ impl<'a> Teller<'a> {
         let until = self.member.until.map(|_| self.member.watched.len());
         let mut walk = || {
             walker.start(&self.simulation.pack(values), random.clone())?;
+            // A run that starts in a vanishing state has left it already.
+            let reached = self.member.system.layout().unpack(walker.state());
+            if let Some(start) = next.as_mut().filter(|_| reached != values) {
+                *start = self.with_totals(self.step(None, &reached), &totals);
+            }
             loop {
                 let is_deadlock = walker.standing().is_deadlock;
                 run.states.extend(next.take().map(|state| self.observed(state, is_deadlock, |it| walker.value(it))));
