@@ -91,8 +91,8 @@ pub use progress::{Observer, Phase, Progress};
 pub use report::*;
 pub use request::{Engine, Language, Options, Request, Text};
 pub use session::{Session, check, validate};
-pub use why_not::Situation;
 pub use simulator::Simulator;
+pub use why_not::Situation;
 
 /// The version of this crate. Two builds of one version may differ in their answers, so it is no key for a cache.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");

@@ -12,5 +12,5 @@ pub mod terminal;
 mod timeline;
 mod witness;
 
-pub use diagnostics::{print_error, print_warning};
+pub use diagnostics::{commands, print_error, print_warning};
 pub use results::{print_report, value};

@@ -6,7 +6,7 @@ use adaptcheck_check::simulate::{Ask, Question, Reply, RunSettings, RunState};
 use adaptcheck_check::{Constants, Diagnostic, Report, Request, Session, Simulator, Witness};
 
 use crate::cli::render::terminal::{self, DIM, plain, styled};
-use crate::cli::render::{print_error, simulation};
+use crate::cli::render::{commands, print_error, simulation};
 use crate::cli::status::Status;
 
 const HELP: &str = "\
@@ -249,8 +249,16 @@ impl Walk<'_> {
         self.go_to(self.position)
     }
 
-    fn why(&mut self, _about: &str) -> Result<(), Diagnostic> {
-        self.go_to(self.position)
+    fn why(&mut self, about: &str) -> Result<(), Diagnostic> {
+        let mut reply = self.simulator.answer(&self.question(Ask::Choices), &())?;
+        let name = Some(about.trim_matches(['[', ']']).to_owned());
+        reply
+            .commands
+            .retain(|it| about.is_empty() || it.action == name || it.module == name || about.parse() == Ok(it.line));
+        if reply.commands.is_empty() && !about.is_empty() {
+            return Err(misuse(format!("no command has the action, the module or the line `{about}`")));
+        }
+        self.show(&reply, || commands(&reply.commands))
     }
 
     fn follow_witness(&mut self, is_file: bool, arguments: &str) -> Result<(), Diagnostic> {

@@ -4,8 +4,8 @@
 //! from JSON, since stored reports lack it.
 
 mod analyses;
-mod reasons;
 mod confidence;
+mod reasons;
 mod roles;
 mod value;
 mod witness;
@@ -16,8 +16,8 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 pub use analyses::{Candidate, Pair, Relation};
-pub use reasons::{CommandStatus, OtherDiagnostic, Reason};
 pub use confidence::Confidence;
+pub use reasons::{CommandStatus, OtherDiagnostic, Reason};
 pub use roles::{Alone, Cast, Interplay};
 pub use value::{Number, Value};
 pub use witness::{Choice, Decision, Memory, Rule, Step, Strategy, Successor, Valuation, Witness, WitnessKind};

@@ -79,7 +79,8 @@ pub(crate) fn dynamics(
     context: &Context,
 ) -> Result<Box<dyn Dynamics>> {
     if let Some(runnable) = job.runnable(bindings)? {
-        return Ok(Box::new(markov::Family::new(runnable, followed, context)?));
+        let net = job.net().map(|net| net.lower(bindings)).transpose()?.map(|lowered| lowered.net);
+        return Ok(Box::new(markov::Family::new(runnable, net, followed, context)?));
     }
     let net = job.net().ok_or_else(|| Error::new(Code::Unsupported, "this model cannot be simulated"))?;
     Ok(Box::new(net::TimedNet::new(net, followed, bindings, context)?))

@@ -13,8 +13,12 @@ use super::{
     Action, Ask, Dynamics, Ending, Followed, Offer, Outline, Question, Reply, Run, RunSettings, RunState, Runner,
     StateVariable, log, misfit, no_such_choice,
 };
+use crate::explain::transition_statuses;
 use crate::job::Context;
-use crate::{Choice, Number, Step, Value};
+use crate::{Choice, CommandStatus, Number, Step, Value};
+
+/// If an arc takes so many tokens, the reasons for a blocked transition leave out the windows.
+const MAX_ALIKE: u32 = 1 << 16;
 
 pub struct TimedNet {
     game: TokenGame,
@@ -179,6 +183,22 @@ impl TimedNet {
         Ok(Reply { states, count: Some(Number(choices.len() as f64)), choices, ..Reply::default() })
     }
 
+    /// Whether each transition can fire at once, and if not, why.
+    fn statuses(&self, state: &NetState, context: &Context) -> Vec<CommandStatus> {
+        let weights = self.game.net.transitions.iter().flat_map(|transition| &transition.inputs);
+        // More tokens of one age than any arc takes make no difference.
+        let most = weights.map(|&(_, weight)| weight).max().unwrap_or(1).min(MAX_ALIKE);
+        let copies = |&(stamp, count): &(Grains, u32)| vec![self.game.exact_time(stamp); count.min(most) as usize];
+        let stamps: Vec<Vec<_>> = state.tokens.iter().map(|groups| groups.iter().flat_map(copies).collect()).collect();
+        let now = self.game.exact_time(state.now);
+        transition_statuses(
+            &self.game.net,
+            context.sources,
+            &state.marking(),
+            (most < MAX_ALIKE).then_some((&now, &stamps)),
+        )
+    }
+
     fn replay(&self, question: &Question, context: &Context) -> Result<Reply> {
         let steps = &question.given_path()?.steps;
         let mut firings = Vec::new();
@@ -231,7 +251,10 @@ impl Dynamics for TimedNet {
                 Ok(Reply { states, count: Some(Number(1.0)), ..Reply::default() })
             }
             Ask::Replay => self.replay(question, context),
-            Ask::Choices => self.reply(None, &self.state_of(question.given_state()?)?, context),
+            Ask::Choices => {
+                let state = self.state_of(question.given_state()?)?;
+                Ok(Reply { commands: self.statuses(&state, context), ..self.reply(None, &state, context)? })
+            }
             Ask::Outcomes => {
                 Err(misfit("a firing has an outcome for each time in its window, so they cannot be listed"))
             }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Ending, RunState, misfit};
-use crate::{Choice, Diagnostic, Number, Witness};
+use crate::{Choice, CommandStatus, Diagnostic, Number, Witness};
 
 /// What a [`Question`] asks for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -101,6 +101,9 @@ pub struct Reply {
     /// The choices of the state that was asked about, or in which a step or a run ended.
     #[serde(default)]
     pub choices: Vec<Offer>,
+    /// With the choices of a state: each command of the model, and what blocks it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub commands: Vec<CommandStatus>,
     /// How many initial states or choices there are in all, if that is known. It may be rounded.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub count: Option<Number>,

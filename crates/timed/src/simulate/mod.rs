@@ -67,8 +67,12 @@ impl TokenGame {
         Ok(Self { net, grain, windows, horizons, patience })
     }
 
+    pub fn exact_time(&self, grains: Grains) -> Time {
+        &self.net.start + &self.grain * Time::from(grains)
+    }
+
     pub fn time(&self, grains: Grains) -> f64 {
-        decimal(&(&self.net.start + &self.grain * Time::from(grains)))
+        decimal(&self.exact_time(grains))
     }
 
     /// The same on a clock that starts at 0.

@@ -8,6 +8,7 @@ use indexmap::{IndexMap, IndexSet};
 use super::actions::Actions;
 use super::states::{Teller, declared, reward_names, switchable, values_of};
 use super::{Family, Member, draw_member};
+use crate::explain::{command_statuses, transition_statuses};
 use crate::job::Context;
 use crate::simulate::{
     Ask, Dynamics, Offer, Outline, Question, Reply, RunState, StateVariable, misfit, no_such_choice,
@@ -74,7 +75,14 @@ pub fn answer(family: &Family, question: &Question, context: &Context) -> Result
             cursor.enter(state, values)?;
             cursor.choices(question)
         }
-        _ => cursor.choices(question),
+        _ => {
+            let marking = || cursor.values.iter().map(|&tokens| tokens as u32).collect::<Vec<_>>();
+            let commands = match &family.net {
+                Some(net) => transition_statuses(net, context.sources, &marking(), None),
+                None => command_statuses(member.model(), context.sources, &cursor.values),
+            };
+            Ok(Reply { commands, ..cursor.choices(question)? })
+        }
     }
 }
 

@@ -11,6 +11,7 @@ use std::sync::OnceLock;
 use adaptcheck_engine::simulate::{Observable, Random, Simulation, System, below, random_for};
 use adaptcheck_lang::Member as Lowered;
 use adaptcheck_model::{Code, Error, ExprId, Model, Result, RewardId, Type};
+use adaptcheck_timed::Net;
 
 use super::{Dynamics, Followed, Question, Reply, Run, RunSettings, Runner, misfit};
 use crate::job::{Context, Runnable};
@@ -20,6 +21,8 @@ use states::Teller;
 /// The members of a family, or the candidates among components. Any other model is its only member.
 pub struct Family {
     members: Vec<Member>,
+    /// The stochastic net that the one member was made from, if it was.
+    net: Option<Net>,
 }
 
 pub struct Member {
@@ -87,6 +90,7 @@ impl Member {
 impl Family {
     pub fn new(
         Runnable { headings, members, vanishing }: Runnable,
+        net: Option<Net>,
         followed: &Followed,
         context: &Context,
     ) -> Result<Self> {
@@ -111,7 +115,7 @@ impl Family {
                 member.name = Some(if are_distinct { name } else { (index + 1).to_string() });
             }
         }
-        Ok(Self { members: built })
+        Ok(Self { members: built, net })
     }
 
     /// The members that a run may begin in.
