@@ -548,4 +548,4 @@ def test_a_finished_job_is_downloaded_as_prism(page, server):
     page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs?wait=60', walk(6))['id']}")
     with page.expect_download() as saved:
         press(page, "Download as PRISM")
-    assert "module walk" in Path(saved.value.path()).read_text()
+    assert "x : [0..6] init 1;" in Path(saved.value.path()).read_text()
