@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import venv
 from contextlib import closing
 from pathlib import Path
 
@@ -46,6 +47,23 @@ def from_packages(clone: Path, install: list[object]) -> None:
     cargo(*install, *patches, "--path", ".", cwd=program)
 
 
+def with_pip(source: object, install: list[object]) -> None:
+    """Installs into a new virtual environment, in the folder that cargo would install to."""
+    home = Path(str(install[install.index("--root") + 1]))
+    venv.create(home, with_pip=True)
+    environment = os.environ | {"ADAPTCHECK_PROFILE": "dev" if "--debug" in install else "release"}
+    subprocess.run([home / "bin/pip", "install", "--quiet", str(source)], env=environment, check=True)
+
+
+def with_pip_from_git(clone: Path, install: list[object]) -> None:
+    with_pip(f"git+{clone.as_uri()}", install)
+
+
+def with_pip_from_sdist(clone: Path, install: list[object]) -> None:
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "--target", "sdist"], cwd=clone, check=True)
+    with_pip(next(clone.glob("dist/*.tar.gz")), install)
+
+
 def try_program(folder: Path, page: list[str]) -> None:
     """Checks each example that the installed program's page offers, from the files that the page serves."""
     with closing(Server(folder)) as server:
@@ -73,7 +91,7 @@ def try_program(folder: Path, page: list[str]) -> None:
 
 
 def main() -> None:
-    ways = {"git": from_git, "packages": from_packages}
+    ways = {"git": from_git, "packages": from_packages, "pip-git": with_pip_from_git, "pip-sdist": with_pip_from_sdist}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=ways)
     parser.add_argument("--debug", action="store_true", help="build without the release profile, which is quicker")

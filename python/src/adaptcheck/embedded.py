@@ -7,6 +7,8 @@ import subprocess
 import sys
 import tempfile
 import weakref
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 from .client import Client
@@ -35,8 +37,8 @@ def local(
 ) -> LocalClient:
     """Starts `adaptcheck serve` on a free loopback port, and returns its client.
 
-    The program is `binary`, or ADAPTCHECK_BIN, or `adaptcheck` on the PATH. Work is kept in the SQLite file `database`,
-    or else only until the server stops.
+    The program is `binary`, or ADAPTCHECK_BIN, or the one in this package's wheel, or `adaptcheck` on the PATH. Work is
+    kept in the SQLite file `database`, or else only until the server stops.
     """
     command = [find_binary(binary), "serve", "--http", "127.0.0.1:0", "--grpc", "127.0.0.1:0", "--drain", "0s"]
     command += ["--log", "warn", "--log-format", "text"]
@@ -65,12 +67,23 @@ def local(
 
 
 def find_binary(binary: str | os.PathLike[str] | None) -> str:
-    name = os.path.expanduser(binary or os.environ.get("ADAPTCHECK_BIN") or "adaptcheck")
+    name = os.path.expanduser(binary or os.environ.get("ADAPTCHECK_BIN") or packaged_program() or "adaptcheck")
     # A notebook that was started from a desktop often lacks Cargo's folder on its PATH.
     if found := shutil.which(name) or shutil.which(name, path=os.path.expanduser("~/.cargo/bin")):
         return os.path.abspath(found)
-    advice = "install it with `cargo install --locked --path .` in a checkout, or name it in ADAPTCHECK_BIN"
+    advice = (
+        "install the wheel that holds it, or `cargo install --locked --path .` in a checkout, or set ADAPTCHECK_BIN"
+    )
     raise ServiceError(Diagnostic("not_installed", f"cannot find the program `{name}`", help=advice))
+
+
+def packaged_program() -> str | None:
+    """The program that pip installed with this package. Its folder need not be on the PATH."""
+    with suppress(metadata.PackageNotFoundError):
+        for file in metadata.files("adaptcheck") or []:
+            if file.name in ("adaptcheck", "adaptcheck.exe") and Path(file.locate()).is_file():
+                return str(file.locate())
+    return None
 
 
 def stop(guardian: "subprocess.Popen[bytes]", owner: int) -> None:

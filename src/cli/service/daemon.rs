@@ -172,18 +172,14 @@ fn with_runtime(
 
 /// SIGTERM or an interrupt starts an orderly stop, and a second interrupt ends the process at once.
 fn stop_on_signal() -> io::Result<CancellationToken> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut signals = crate::host::StopSignals::listen()?;
     let stop = CancellationToken::new();
     let stopping = stop.clone();
     tokio::spawn(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
+        signals.any().await;
         tracing::info!("stopping");
         stopping.cancel();
-        interrupt.recv().await;
+        signals.interrupt().await;
         std::process::exit(130)
     });
     Ok(stop)

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use uuid::Uuid;
 
 use super::digest::sha256;
-use super::engine::executable;
+use crate::host::executable;
 
 /// The hash of the sources, which the build script computes.
 ///

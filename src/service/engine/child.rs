@@ -11,7 +11,7 @@ use adaptcheck_check::{Constants, Diagnostic, Grid, Observer, Options, Progress,
 
 use super::pace::Pace;
 use super::{ATTACHMENT, Capacity, MESSAGE, Order, Outcome, Reply, frame_header, read_header};
-use crate::host::resident_bytes;
+use crate::host::{self, resident_bytes};
 use crate::service::lock;
 use crate::service::operation::{self, Files, Workspace};
 use crate::service::packed::{Packed, to_json};
@@ -59,7 +59,7 @@ struct Sweep {
 }
 
 pub fn main() -> ExitCode {
-    detach();
+    host::defer_to_parent();
     let watchdog: &Watchdog = Box::leak(Box::default());
     thread::spawn(|| watchdog.patrol());
     let (sender, orders) = mpsc::channel();
@@ -88,18 +88,6 @@ pub fn main() -> ExitCode {
         }
     }
     ExitCode::FAILURE
-}
-
-/// Leaves it to the parent to act on a request to stop, and makes this process the first to go when memory runs out.
-fn detach() {
-    for signal in [libc::SIGTERM, libc::SIGINT] {
-        // SAFETY: ignoring a signal installs no handler.
-        unsafe { libc::signal(signal, libc::SIG_IGN) };
-    }
-    if cfg!(target_os = "linux") {
-        std::fs::write("/proc/self/oom_score_adj", "1000").ok();
-        std::fs::write("/proc/self/comm", "adaptcheck").ok();
-    }
 }
 
 fn obey(order: Order, attachment: Option<Packed>, sweep: &mut Option<Sweep>, watchdog: &Watchdog) -> io::Result<Done> {

@@ -12,7 +12,7 @@ use adaptcheck_check::{Constants, Diagnostic, Progress};
 use serde::{Deserialize, Serialize};
 
 pub use child::main;
-pub use process::{Crash, Engine, Finished, executable};
+pub use process::{Crash, Engine, Finished};
 
 use super::call::Call;
 use super::record::{Place, StoredFile};

@@ -2,7 +2,6 @@
 
 use std::future::pending;
 use std::io;
-use std::path::PathBuf;
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -14,6 +13,7 @@ use tokio::time::timeout;
 use uuid::Uuid;
 
 use super::{ARGUMENT, ATTACHMENT, MESSAGE, Order, Outcome, Reply, frame_header, read_header};
+use crate::host;
 use crate::service::packed::{Packed, to_json};
 
 /// An engine that is silent for this long is taken for dead.
@@ -110,8 +110,8 @@ impl Engine {
 
 impl Process {
     fn start() -> io::Result<Self> {
-        let mut command = Command::new(executable()?);
-        command.arg0("adaptcheck").process_group(0).env_clear();
+        let mut command = Command::new(host::executable()?);
+        host::isolate(command.as_std_mut());
         command.arg(ARGUMENT).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).kill_on_drop(true);
         let mut child = command.spawn()?;
         let (Some(input), Some(output), Some(errors)) = (child.stdin.take(), child.stdout.take(), child.stderr.take())
@@ -185,11 +185,6 @@ async fn receive(output: &mut BufReader<ChildStdout>) -> io::Result<(u8, Vec<u8>
     let ((tag, length), mut payload) = (read_header(header), Vec::new());
     output.take(length).read_to_end(&mut payload).await?;
     Ok((tag, payload))
-}
-
-/// The file of the running program. Through /proc, it is still this program after an upgrade has replaced its file.
-pub fn executable() -> io::Result<PathBuf> {
-    if cfg!(target_os = "linux") { Ok("/proc/self/exe".into()) } else { std::env::current_exe() }
 }
 
 /// The end of what a process wrote to standard error, on one line.

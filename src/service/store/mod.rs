@@ -25,7 +25,7 @@ mod tests;
 mod tokens;
 mod workers;
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -184,11 +184,7 @@ async fn prepare_file(path: &str) -> Result<(String, File)> {
     if path.is_empty() || path == ":memory:" {
         return Err(Error::Configuration("a SQLite URL needs a file, as in sqlite:jobs.sqlite".into()));
     }
-    let create = |path: &Path| {
-        let mut options = OpenOptions::new();
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-        options.create(true).append(true).open(path)
-    };
+    let create = |path: &Path| crate::host::private_file().create(true).read(true).append(true).open(path);
     let lock = create(format!("{path}-lock").as_ref())?;
     let lock = tokio::task::spawn_blocking(|| lock.lock().map(|()| lock)).await.map_err(|_| Error::WorkerCrashed)??;
     if !Path::new(path).exists() {

@@ -69,8 +69,7 @@ pub async fn run(store: Store, slots: u16, settings: Settings, stopping: Cancell
         threads: settings.job_threads.map_or_else(cores, usize::from),
         memory: settings.job_memory.or_else(|| Some(crate::host::total_bytes()? / 4 * 3)).unwrap_or(u64::MAX),
     };
-    let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
-    let name = format!("{}:{}", host.trim(), std::process::id());
+    let name = format!("{}:{}", crate::host::name(), std::process::id());
     let Capacity { threads, memory } = capacity;
     tracing::info!(worker = name, slots, threads, memory, build = build_id(), "working");
     let (build, threads) = (build_id().into(), threads as u64);

@@ -1,11 +1,7 @@
-//! The machine's cores, memory and limits, which the engine crates never look at themselves.
+//! The machine's memory and name, from `/proc` and the control groups.
 
 use std::fs::read_to_string;
 use std::path::Path;
-
-pub fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
 
 /// A size in a file of `/proc`, such as `VmRSS:  1234 kB`.
 fn kilobytes(file: &str, key: &str) -> Option<u64> {
@@ -41,60 +37,9 @@ fn allowed_bytes(mount: &Path, groups: &str) -> Option<u64> {
     groups.lines().filter_map(of_line).min()
 }
 
-/// Each client holds a file. Under the usual soft limit of 1,024, enough of them would leave none for a job's pipes.
 #[cfg(feature = "service")]
-pub fn allow_many_files() {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: both calls only use the structure that they are given.
-    unsafe {
-        if libc::getrlimit(libc::RLIMIT_NOFILE, &mut limit) == 0 {
-            libc::setrlimit(libc::RLIMIT_NOFILE, &libc::rlimit { rlim_cur: limit.rlim_max, ..limit });
-        }
-    }
-}
-
-#[cfg(target_os = "linux")]
-pub use huge_pages::HugePages;
-
-#[cfg(target_os = "linux")]
-mod huge_pages {
-    use std::alloc::{GlobalAlloc, Layout, System};
-
-    const LARGE: usize = 4 << 20;
-    const PAGE: usize = 4096;
-
-    /// The system's allocator, with huge pages for large blocks. State spaces are read at random, and with small
-    /// pages much of the time goes to page faults and to misses of the address cache.
-    pub struct HugePages;
-
-    fn advise(block: *mut u8, size: usize) -> *mut u8 {
-        if size >= LARGE && !block.is_null() {
-            // The range takes in the block's header, so that its mapping stays one piece and can grow in place.
-            let offset = block.addr() % PAGE;
-            // SAFETY: the advice changes no content, and its failure does no harm.
-            unsafe { libc::madvise(block.wrapping_sub(offset).cast(), size + offset + 8, libc::MADV_HUGEPAGE) };
-        }
-        block
-    }
-
-    // SAFETY: every call is passed on to `System` unchanged.
-    unsafe impl GlobalAlloc for HugePages {
-        unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-            advise(unsafe { System.alloc(layout) }, layout.size())
-        }
-
-        unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-            advise(unsafe { System.alloc_zeroed(layout) }, layout.size())
-        }
-
-        unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-            advise(unsafe { System.realloc(block, layout, size) }, size)
-        }
-
-        unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-            unsafe { System.dealloc(block, layout) }
-        }
-    }
+pub fn name() -> String {
+    read_to_string("/proc/sys/kernel/hostname").unwrap_or_default().trim().to_owned()
 }
 
 #[cfg(test)]
