@@ -4,7 +4,7 @@ use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 /// The memory that this process holds.
 pub fn resident_bytes() -> Option<u64> {
-    let (pid, mut system) = (sysinfo::get_current_pid().ok()?, System::new());
+    let (pid, mut system) = (sysinfo::get_current_pid().ok()?, System::new().ok()?);
     let only_memory = ProcessRefreshKind::nothing().with_memory();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, only_memory);
     Some(system.process(pid)?.memory())
@@ -12,7 +12,7 @@ pub fn resident_bytes() -> Option<u64> {
 
 /// The memory of the machine.
 pub fn total_bytes() -> Option<u64> {
-    let mut system = System::new();
+    let mut system = System::new().ok()?;
     system.refresh_memory();
     Some(system.total_memory()).filter(|&bytes| bytes > 0)
 }
