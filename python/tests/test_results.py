@@ -178,3 +178,18 @@ def test_regions_and_an_optimum(client):
         report.plot(at={"q": 2})
     with pytest.raises(ValueError, match="neither"):
         report[1].plot()
+
+
+def test_each_property_has_its_panel_and_two_constants_have_a_heat_map(client):
+    coin = "dtmc const double p; const int N; module m x:[0..N+1]; [] x<N -> p:(x'=x+1) + 1-p:(x'=N+1); endmodule"
+    sweep = client.sweep(coin, ['"run": P=? [ F x=N ]', '"likely": P>0.3 [ F x=N ]'], {"p": [0.5, 2], "N": [3, 1, 2]})
+    assert [(ax.get_ylabel(), len(ax.lines)) for ax in sweep.plot().figure.axes] == [("run", 1), ("likely", 1)]
+    assert [line.get_label() for line in sweep.plot(ax=plt.figure().gca()).lines] == ["run, p=0.5", "likely, p=0.5"]
+
+    ax = sweep.heatmap(property="run")
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_title()) == ("N", "p", "run")
+    assert ax.collections[0].get_array().tolist() == [[0.5, 0.25, 0.125], [None] * 3]
+    panels = [ax for ax in sweep.heatmap(x="p").figure.axes if ax.get_title()]
+    assert panels[1].collections[0].get_array().tolist() == [[1, None], [0, None], [0, None]]
+    with pytest.raises(ValueError, match="different constants"):
+        sweep.heatmap("p", "p")

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
@@ -18,12 +19,14 @@ from .report import Region
 VERDICTS = {True: ("holds", "#3b82c4"), False: ("fails", "#e8873a"), None: ("undecided", "#d0d0d0")}
 MAX_LEGEND = 12
 MAX_MARKERS = 50
+# Up to so many values of a constant each get a cell of the same size, under their own name.
+MAX_NAMED_CELLS = 8
 
 
 def sweep(lines: Mapping[str, Mapping[Any, Any]], xs: list[Any], x: str, y: str, ax: Axes | None) -> Axes:
     """A point that failed, or whose value is infinite, leaves a gap."""
     ax = ax or new_axes()
-    numeric = not any(isinstance(value, bool | str) for value in xs)
+    numeric = are_numbers(xs)
     xs = sorted(xs) if numeric else xs
     verdicts = all(isinstance(value, bool | None) for line in lines.values() for value in line.values())
     for index, (label, line) in enumerate(lines.items()):
@@ -44,6 +47,30 @@ def sweep(lines: Mapping[str, Mapping[Any, Any]], xs: list[Any], x: str, y: str,
     if numeric and all(isinstance(at, int) for at in xs):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return finish(ax, x, y, list(lines))
+
+
+def heat_map(cells: Mapping[tuple[Any, Any], Any], axes: Mapping[str, list[Any]], title: str, ax: Axes) -> None:
+    """`axes` has the values of the two constants. A point that failed, or whose value is infinite, stays blank."""
+    xs, ys = (sorted(values) if are_numbers(values) else values for values in axes.values())
+    grid = [[math.nan if cells.get((x, y)) is None else float(cells[x, y]) for x in xs] for y in ys]
+    verdicts = all(isinstance(value, bool | None) for value in cells.values())
+    two_colours = {"cmap": ListedColormap([VERDICTS[False][1], VERDICTS[True][1]]), "vmin": -0.5, "vmax": 1.5}
+    style: dict[str, Any] = two_colours if verdicts else {"cmap": "viridis"}
+    places = []
+    for axis, name, values in zip((ax.xaxis, ax.yaxis), axes, (xs, ys), strict=True):
+        axis.set_label_text(plain(name))
+        is_scale = are_numbers(values) and len(values) > MAX_NAMED_CELLS
+        places.append(values if is_scale else range(len(values)))
+        if not is_scale:
+            axis.set_ticks(range(len(values)), [plain(str(value)) for value in values])
+    bar = ax.figure.colorbar(ax.pcolormesh(*places, grid, shading="nearest", **style), ax=ax)
+    if verdicts:
+        bar.set_ticks([0, 1], labels=["false", "true"])
+    ax.set_title(plain(title), fontsize="medium")
+
+
+def are_numbers(values: list[Any]) -> bool:
+    return not any(isinstance(value, bool | str) for value in values)
 
 
 def fronts(by_label: Mapping[str, Sequence[tuple[float, ...]]], objectives: list[str], ax: Axes | None) -> Axes:
@@ -104,6 +131,14 @@ def regions(by_label: Mapping[str, Sequence[Region]], title: str, at: Mapping[st
 
 def new_axes(height: float = 4.2, projection: str | None = None) -> Axes:
     return plt.figure(figsize=(7.5, height), layout="constrained").add_subplot(projection=projection)
+
+
+def panels(count: int, columns: int) -> list[Axes]:
+    if count == 1:
+        return [new_axes()]
+    rows = math.ceil(count / columns)
+    figure = plt.figure(figsize=(7.5 + 2.5 * (columns - 1), 0.6 + 3 * rows), layout="constrained")
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
 
 
 def finish(ax: Axes, x: str, y: str, labels: list[str]) -> Axes:

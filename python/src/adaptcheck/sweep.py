@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from .errors import Diagnostic, Json, SourceOf
@@ -12,6 +13,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 COLUMNS = ("property", "value", "lower", "upper", "name", "configuration", "states", "error", "seconds")
+MAX_HEAT_MAPS = 16
+
+
+def joined(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
 
 
 class Point:
@@ -62,33 +68,79 @@ class SweepReport(Tabular):
     def plot(self, x: str | None = None, property: str | None = None, ax: "Axes | None" = None) -> "Axes":
         """Draws the values against the constant `x`, by default the one with the most values.
 
-        There is a line for each property, each configuration and each value of the other constants. `property` picks
-        one by its name or its text.
+        Each property has a panel, with a line for each configuration and each value of the other constants. The first
+        panel is returned, and its `figure.axes` has them all. `property` picks one by its name or its text. In a given
+        `ax`, all properties share the one panel.
         """
         from . import plots
 
-        if not self.swept:
-            raise ValueError("no constant varies in this sweep")
-        x = x or max(self.swept, key=lambda name: len({point.constants[name] for point in self.points}))
-        if x not in self.swept:
-            raise ValueError(f"`{x}` is not among the constants that vary: {', '.join(self.swept)}")
-        results = self._results()
+        (x,) = self._axes(x)
+        series = self._series([x], property)
+        xs = self._values_of(x)
+        titles = list(dict.fromkeys(title for title, _ in series))
+        if ax and len(titles) > 1:
+            return plots.sweep({joined(*key): line for key, line in series.items()}, xs, x, "value", ax)
+        panels = [ax] if ax else plots.panels(len(titles), columns=1)
+        for title, panel in zip(titles, panels, strict=True):
+            plots.sweep({label: line for (of, label), line in series.items() if of == title}, xs, x, title, panel)
+        return panels[0]
+
+    def heatmap(
+        self, x: str | None = None, y: str | None = None, property: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Colours the plane of the constants `x` and `y` by value. By default they are the two with the most values.
+
+        There is a panel for each property, each configuration and each value of the other constants, and the first is
+        returned. `property` picks one by its name or its text.
+        """
+        from . import plots
+
+        x, y = self._axes(x, y)
+        series = self._series([x, y], property)
+        if len(series) > (1 if ax else MAX_HEAT_MAPS):
+            raise ValueError(f"this takes {len(series)} heat maps; pick a `property`, or sweep fewer constants")
+        panels = [ax] if ax else plots.panels(len(series), columns=2)
+        for (key, cells), panel in zip(series.items(), panels, strict=True):
+            plots.heat_map(cells, {name: self._values_of(name) for name in (x, y)}, joined(*key), panel)
+        return panels[0]
+
+    def _axes(self, *wanted: str | None) -> list[str]:
+        """The constants to draw along. Each that is not given is the unused one with the most values."""
+        if len(self.swept) < len(wanted):
+            raise ValueError(
+                "only one constant varies in this sweep" if self.swept else "no constant varies in this sweep"
+            )
+        given = [name for name in wanted if name]
+        if unknown := [name for name in given if name not in self.swept]:
+            raise ValueError(f"`{unknown[0]}` is not among the constants that vary: {', '.join(self.swept)}")
+        if len(set(given)) < len(given):
+            raise ValueError("the two axes need different constants")
+        unused = (name for name in self.swept if name not in given)
+        by_size = iter(sorted(unused, key=lambda name: -len(self._values_of(name))))
+        return [name or next(by_size) for name in wanted]
+
+    def _values_of(self, constant: str) -> list[Any]:
+        return list(dict.fromkeys(point.constants[constant] for point in self.points))
+
+    def _series(self, axes: list[str], property: str | None) -> dict[tuple[str, str], dict[Any, Any]]:
+        """For each property and each label that tells its series apart, the values by their place on the `axes`."""
         titles = {
-            result.name or result.property for result in results if property in (None, result.name, result.property)
+            result.name or result.property
+            for result in self._results()
+            if property in (None, result.name, result.property)
         }
         labels = short_labels(self._configurations())
-        lines: dict[str, dict[Any, Any]] = defaultdict(dict)
+        series: dict[tuple[str, str], dict[Any, Any]] = defaultdict(dict)
         for point in self.points:
-            others = cell({name: value for name, value in point.constants.items() if name != x})
+            others = cell({name: value for name, value in point.constants.items() if name not in axes})
+            place = itemgetter(*axes)(point.constants)
             for row in point._rows():
                 if (title := row["name"] or row["property"]) in titles:
-                    parts = (title if len(titles) > 1 else "", labels.get(row["configuration"]), others)
-                    lines[", ".join(filter(None, parts))][point.constants[x]] = row["value"]
-        drawn = {label: line for label, line in lines.items() if any(value is not None for value in line.values())}
+                    series[title, joined(labels.get(row["configuration"]), others)][place] = row["value"]
+        drawn = {key: values for key, values in series.items() if any(it is not None for it in values.values())}
         if not drawn:
             raise ValueError(f"the sweep has no values{f' of `{property}`' if property else ''} to plot")
-        xs = list(dict.fromkeys(point.constants[x] for point in self.points))
-        return plots.sweep(drawn, xs, x, titles.pop() if len(titles) == 1 else "value", ax)
+        return drawn
 
     def _results(self) -> list[Result]:
         return [result for point in self.points if point.report for result in point.report.results]
