@@ -15,8 +15,8 @@ module walk
 endmodule
 ";
 
-/// The value lies on the threshold, and a formula of LTL is not solved in fractions.
-const UNSETTLED: &str = "P>=0.125 [ F X x=N ]";
+/// The two sides are equal, and irrational.
+const UNSETTLED: &str = "pow(P=? [ F x=N ], 0.5) >= pow(0.125, 0.5)";
 
 struct Run {
     status: i32,

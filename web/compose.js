@@ -95,6 +95,8 @@ export async function compose({ root, signal, setTitle }, kind, id) {
       return input(label, draft.options[name], set, { type: "number", step: "any", min: 0, placeholder });
     };
     const engines = menu(ENGINES, (at) => setOption("engine", ENGINES[at]), ENGINES.indexOf(draft.options.engine));
+    const setExact = (at) => setOption("exact", at === 1 || undefined);
+    const numbers = menu(["with bounds", "as fractions"], setExact, draft.options.exact ? 1 : 0);
     return html(
       "div",
       { class: "card" },
@@ -106,6 +108,7 @@ export async function compose({ root, signal, setTitle }, kind, id) {
         "div",
         { class: "options" },
         field("Engine", engines),
+        field("Numbers", numbers),
         numeric("Precision", "precision", "1e-6"),
         numeric("Timeout (s)", "timeout", "server's"),
         numeric("Most states", "max_states", "no limit"),

@@ -24,7 +24,17 @@ function outwards(value, side) {
   return spelled(rounded(near + side * unit, 10));
 }
 
-export function bounds({ lower, upper }) {
+/** A longer fraction is shown apart from the answer. */
+const SHORT_FRACTION = 40;
+
+/** The exact value or range of a result, if it has one. */
+export const fraction = (it) => it.exact ?? it.exact_range?.join(" to ");
+
+export const hasShortFraction = (it) => fraction(it)?.length <= SHORT_FRACTION;
+
+export function bounds(it) {
+  const { value, lower, upper } = it;
+  if (hasShortFraction(it) && value != null) return it.exact?.includes("/") ? `≈ ${number(value)}` : "exact";
   if (lower == null || upper == null) return "";
   const [low, high] = [outwards(lower, -1), outwards(upper, 1)];
   return low === high && low === number(lower) ? "exact" : `[${low}, ${high}]`;
@@ -51,14 +61,17 @@ export function duration(seconds) {
 }
 
 /** The answer of a result, of a configuration, or of a compartment alone. */
-export function answer({ value, range, points, regions, configurations, error }) {
+export function answer(it) {
+  const { value, range, points, regions, configurations, error } = it;
   if (error) return chip("error", "bad", error.message);
+  if (hasShortFraction(it)) return html("b", {}, fraction(it));
+  if (it.function) return muted(`a function of ${it.code.parameters.join(", ")}`);
   if (range) return html("b", {}, [...new Set(range.map((end) => number(end)))].join(" to "));
   if (typeof value === "boolean") return chip(String(value), value ? "good" : "bad");
   if (value != null) return html("b", {}, number(value));
   if (points) return muted(`a front of ${counted(points.length, "point")}`);
   if (regions) return muted(counted(regions.length, "region"));
-  if (configurations?.some((it) => it.points || it.regions)) return muted("by configuration");
+  if (configurations?.some((each) => each.points || each.regions || each.function)) return muted("by configuration");
   return chip("unsettled", "unsure");
 }
 

@@ -3,6 +3,7 @@
 import { get } from "./api.js";
 import { diagnostic, diagnosticsOf } from "./diagnostic.js";
 import { field, fill, html, menu, muted, row } from "./dom.js";
+import { closedForm, longFraction } from "./formula.js";
 import { downloadButton, fileList } from "./files.js";
 import { answer, assignments, bounds, counted, duration, exact, featureNames, modes, number, rank } from "./format.js";
 import { front } from "./front.js";
@@ -118,6 +119,8 @@ function details(it, objectives) {
     { title: "together", value: it.together },
   ];
   return [
+    longFraction(it),
+    it.function && closedForm(it),
     it.points && front(it, objectives),
     it.regions && regions(it.regions),
     compared &&
@@ -153,7 +156,7 @@ function configurations({ configurations: all, objectives }) {
   ].flat();
   const common = shared.size > 0 && ` All have ${[...shared].map(short).join(", ")}.`;
   const listed = [muted(counted(all.length, "configuration"), ".", common), table("Configurations", columns, all)];
-  const detailed = all.filter((it) => it.points || it.regions || it.alone);
+  const detailed = all.filter((it) => it.points || it.regions || it.alone || it.function || longFraction(it));
   if (!detailed.length) return listed;
   const panel = html("div", { class: "stack" });
   const show = (at) => fill(panel, details(detailed[at], objectives));

@@ -69,6 +69,8 @@ pub struct Findings {
 pub struct Context<'a> {
     pub language: Language,
     pub options: &'a Options,
+    /// Whether numbers are also given as fractions.
+    pub is_exact: bool,
     pub sources: &'a Sources,
     pub control: &'a Control<'a>,
     pub relay: &'a Relay<'a>,

@@ -48,6 +48,7 @@
 //! | to | use |
 //! | --- | --- |
 //! | check one model for many values of its constants | a [`Session`] and a [`Grid`]; [`csv`] writes the results |
+//! | get values as fractions | [`Session::exact`] |
 //! | answer only some of the properties | [`Session::with_only`] |
 //! | follow or cancel a check | an [`Observer`] in place of `&()` |
 //! | find mistakes without building the model | [`validate`] |

@@ -65,6 +65,7 @@ pub fn validate(request: &Request) -> Result<(), Diagnostic> {
 pub struct Session {
     request: Request,
     language: Language,
+    is_exact: bool,
     sources: Sources,
     pool: Arc<ThreadPool>,
     /// Taken only to be dropped on a large stack.
@@ -88,7 +89,15 @@ impl Session {
         let mut sources = Sources::default();
         let parsed = run_catching_panics(&pool, || parse(&request, language, swept, only, &mut sources))?;
         let job = parsed.map_err(|error| diagnostic(&sources, &with_likely_cause(error, &request, language)))?;
-        Ok(Self { request, language, sources, pool, job: Some(job) })
+        Ok(Self { request, language, is_exact: false, sources, pool, job: Some(job) })
+    }
+
+    /// The same session in exact mode, or not. In that mode a number also has its [`exact`](crate::PropertyResult::exact)
+    /// fraction, or else a warning that says why not, and a verdict on its threshold is settled whatever that costs.
+    #[must_use]
+    pub fn exact(mut self, is_exact: bool) -> Self {
+        self.is_exact = is_exact;
+        self
     }
 
     /// From now on the model runs under the controller whose JSON form is `text`.
@@ -161,8 +170,14 @@ impl Session {
         let options = &self.request.options;
         let relay = Relay::new(observer);
         let control = Control::new(limits(options), &relay);
-        let context =
-            Context { language: self.language, options, sources: &self.sources, control: &control, relay: &relay };
+        let context = Context {
+            language: self.language,
+            options,
+            is_exact: self.is_exact,
+            sources: &self.sources,
+            control: &control,
+            relay: &relay,
+        };
         let job = self.job.as_deref_mut().expect("a session has its job until it is dropped");
         let outcome = run_catching_panics(&self.pool, || work(job, &bindings, &context))?;
         outcome.map_err(|error| context.diagnostic(&error))

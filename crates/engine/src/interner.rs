@@ -7,6 +7,7 @@ use indexmap::set::Slice;
 use rustc_hash::FxBuildHasher;
 
 /// An [`IndexSet`] with the 32-bit numbers that matrices use. It copies a value only when that is new.
+#[derive(Clone)]
 pub struct Interner<T>(IndexSet<T, FxBuildHasher>);
 
 impl<T> Default for Interner<T> {

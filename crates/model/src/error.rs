@@ -48,6 +48,8 @@ pub enum Code {
     NoWitness,
     Rounded,
     Imprecise,
+    /// A value has bounds, but cannot be given as a fraction.
+    NoFraction,
     NeverActive,
     BlockedCommand,
     /// A guard holds in no reachable state.
@@ -105,6 +107,7 @@ impl Code {
             Self::NoWitness => "no_witness",
             Self::Rounded => "rounded",
             Self::Imprecise => "imprecise",
+            Self::NoFraction => "no_fraction",
             Self::NeverActive => "never_active",
             Self::BlockedCommand => "blocked_command",
             Self::NeverEnabled => "never_enabled",

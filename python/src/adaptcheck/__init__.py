@@ -15,6 +15,7 @@ from .errors import (
     ServiceError,
     StillRunning,
 )
+from .exact import ClosedForm
 from .report import Answer, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
 from .submission import Options
 from .sweep import Point, SweepReport
@@ -26,6 +27,7 @@ __all__ = [
     "Answer",
     "Cancelled",
     "Client",
+    "ClosedForm",
     "CommandStatus",
     "Configuration",
     "Configurations",

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
 from .errors import Diagnostic, Json, SourceOf, failure
+from .exact import ClosedForm, fraction, fraction_or_infinity
 from .tables import Row, Tabular, apart, cell, counted
 from .witness import Witness
 
@@ -79,6 +81,11 @@ class Answer(Tabular):
         self.upper: float | None = number(raw.get("upper"))
         self.confidence = Confidence.read(raw["confidence"]) if raw.get("confidence") else None
         self.range: tuple[float, ...] | None = tuple(map(number, raw["range"])) if raw.get("range") else None
+        # With the option `exact`, the value as a fraction, and the ends of a range.
+        self.exact: Fraction | None = fraction(raw["exact"]) if "exact" in raw else None
+        self.exact_range = tuple(map(fraction_or_infinity, raw["exact_range"])) if "exact_range" in raw else None
+        # What `closed_form` gives.
+        self.function = ClosedForm(raw["function"], raw["code"]) if "function" in raw else None
         self.points: list[tuple[float, ...]] = [tuple(map(number, point)) for point in raw.get("points") or []]
         self.regions = [
             Region({name: (low, high) for name, (low, high) in region["bounds"].items()}, region["verdict"])
@@ -109,7 +116,7 @@ class Answer(Tabular):
         values: Row = {"value": self._value, "lower": self.lower, "upper": self.upper}
         if self.confidence:
             values |= {"confidence.lower": self.confidence.lower, "confidence.upper": self.confidence.upper}
-        return values
+        return values if self.exact is None else values | {"exact": self.exact}
 
     def _details(self) -> Iterator[Row]:
         """The vertices of a front, or the boxes of a partition."""
@@ -129,6 +136,8 @@ class Answer(Tabular):
             return self._value
         if self.range:
             return " to ".join(map(cell, self.range))
+        if self.function:
+            return f"a function of {', '.join(self.function.parameters)}"
         if self.points:
             return f"a front of {counted(len(self.points), 'point')}"
         return counted(len(self.regions), "region") if self.regions else "undecided"

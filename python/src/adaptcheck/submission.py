@@ -59,6 +59,7 @@ class Options(TypedDict, total=False):
     timeout: float
     witness_limit: int
     cache: bool
+    exact: bool
     only: str | int | Iterable[str | int]
 
 

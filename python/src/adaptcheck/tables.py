@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
+from fractions import Fraction
 from html import escape
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -87,6 +88,8 @@ def cell(value: object, column: str = "") -> str:
         digits = 3 if column == "seconds" else 10
         rounded = Context(digits, ROUNDING.get(column, ROUND_HALF_EVEN)).create_decimal(repr(value))
         return f"{float(rounded):.{digits}g}"
+    if isinstance(value, Fraction) and max(abs(value.numerator), value.denominator) >= 10**30:
+        return "a long fraction"
     if isinstance(value, list | tuple):
         return ", ".join(map(cell, value))
     if isinstance(value, dict):

@@ -27,6 +27,9 @@ pub struct Check {
     /// Print one JSON report a line, one for each point of a sweep
     #[arg(long)]
     json: bool,
+    /// Also give each number as a fraction
+    #[arg(long)]
+    exact: bool,
     /// Exit with 1 when a verdict is false, or else with 3 when one is unsettled
     #[arg(long)]
     assert: bool,
@@ -82,7 +85,7 @@ impl Check {
     }
 
     fn session(&self, request: &Request, swept: &[String]) -> Result<Session, Diagnostic> {
-        let session = Session::with_only(request.clone(), swept, &self.selection.only)?;
+        let session = Session::with_only(request.clone(), swept, &self.selection.only)?.exact(self.exact);
         match &self.controller {
             Some(path) => session.with_controller(&super::input::read(path)?),
             None => Ok(session),

@@ -49,7 +49,19 @@ pub fn configurations(result: &PropertyResult) -> String {
 
 fn shared_value(configuration: &Configuration) -> String {
     let Configuration { points, optimum, regions, range, .. } = configuration;
-    let own = value(&PropertyResult { value: Some(configuration.value.clone()), range: *range, ..Default::default() });
+    let own = value(&PropertyResult {
+        value: Some(configuration.value.clone()),
+        range: *range,
+        exact: configuration.exact.clone(),
+        ..Default::default()
+    });
+    if let Some(function) = &configuration.function {
+        return if function.len() <= MAX_EXPRESSION {
+            plain(function)
+        } else {
+            "a function, which --json gives".to_owned()
+        };
+    }
     match optimum.as_ref().map(shapes::optimum).or(regions.as_deref().map(shapes::shares)) {
         Some(more) => format!("{own}: {more}"),
         None => points.as_deref().map_or(own, shapes::front),

@@ -9,6 +9,8 @@ use super::{analyses, family, roles, witness};
 
 /// How many vertices of a front, or boxes of a partition, the terminal shows.
 const SHOWN_ROWS: usize = 40;
+/// A longer fraction is shown below the table.
+const SHORT_FRACTION: usize = 40;
 
 /// `request` has the text for the excerpts in errors and warnings.
 pub fn print_report(report: &Report, request: Option<&Request>) {
@@ -72,6 +74,7 @@ pub fn number(number: f64) -> String {
 pub fn value(result: &PropertyResult) -> String {
     match (&result.value, &result.range) {
         (None, _) => styled(BAD, "error"),
+        _ if let Some(fraction) = short_fraction(result) => styled(BOLD, fraction),
         (_, Some([min, max])) if number(min.0) == number(max.0) => styled(BOLD, number(min.0)),
         (_, Some([min, max])) => styled(BOLD, format_args!("{} to {}", number(min.0), number(max.0))),
         (Some(Value::Bool(holds)), _) => styled(if *holds { GOOD } else { BAD }, holds),
@@ -79,14 +82,30 @@ pub fn value(result: &PropertyResult) -> String {
             styled(BOLD, Number(*real))
         }
         (Some(Value::Real(real)), _) => styled(BOLD, number(*real)),
+        _ if result.function.is_some() => styled(BOLD, "a function"),
         _ if result.is_unsettled() => styled(UNSURE, "unsettled"),
         (Some(Value::Null), _) => styled(BOLD, if result.points.is_some() { "a front" } else { "by configuration" }),
         (Some(other), _) => styled(BOLD, other),
     }
 }
 
-/// The bounds, rounded outwards to a readable length.
+/// The exact value, or the exact range.
+fn fraction(result: &PropertyResult) -> Option<String> {
+    result.exact.clone().or_else(|| result.exact_range.as_ref().map(|ends| ends.join(" to "))).map(|it| plain(&it))
+}
+
+/// The exact value, if it fits into a table.
+fn short_fraction(result: &PropertyResult) -> Option<String> {
+    fraction(result).filter(|text| text.len() <= SHORT_FRACTION)
+}
+
+/// The bounds, rounded outwards to a readable length. Beside a fraction, they give way to its decimal value.
 fn bounds(result: &PropertyResult) -> String {
+    if fraction(result).is_some() {
+        let is_fraction = short_fraction(result).is_some_and(|text| text.contains('/'));
+        let decimal = result.value.as_ref().and_then(Value::as_number).filter(|_| is_fraction);
+        return decimal.map(number).unwrap_or_default();
+    }
     let outwards = |Number(bound): Number, side: f64| {
         let rounded = |value: f64| format!("{value:.9e}").parse().unwrap_or(value);
         Number(if (rounded(bound) - bound) * side < 0.0 {
@@ -149,7 +168,10 @@ fn details(result: &PropertyResult) -> String {
         rows.truncate(SHOWN_ROWS + 1);
     }
     let witness = |witness| witness::render(witness, result.interplays.as_deref().unwrap_or_default());
-    family::configurations(result)
+    let long_fraction = fraction(result).filter(|text| text.len() > SHORT_FRACTION);
+    let formula = long_fraction.or(result.function.as_deref().map(plain));
+    formula.map(|formula| format!("   = {formula}\n")).unwrap_or_default()
+        + &family::configurations(result)
         + &summary.map(|summary| format!("   {summary}\n")).unwrap_or_default()
         + &listing(result)
         + &table(&rows, 3)

@@ -29,6 +29,9 @@ pub struct Submit {
     /// Keep at most so many steps or decisions of a witness; 0 computes none [default: the server's limit]
     #[arg(long, value_name = "N")]
     witness_limit: Option<u32>,
+    /// Also give each number as a fraction
+    #[arg(long)]
+    exact: bool,
     /// Do the work even if the server has its answer, and replace that answer
     #[arg(long)]
     no_cache: bool,
@@ -139,6 +142,7 @@ impl Submit {
         let mut submission = Submission::new(request.clone(), grid, self.selection.only);
         submission.options.witness_limit = self.witness_limit;
         submission.options.cache = self.no_cache.then_some(false);
+        submission.options.exact = self.exact.then_some(true);
         submission.priority = self.priority;
         submission.labels = labels::parse(&self.label.join(","))?;
         let key = self.idempotency_key.unwrap_or_else(|| Uuid::now_v7().into());

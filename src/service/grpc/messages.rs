@@ -79,6 +79,7 @@ impl TryFrom<pb::Submission> for Submission {
             witness_limit,
             cache,
             only,
+            exact,
         } = message.options.unwrap_or_default();
         let mut values: BTreeMap<_, _> =
             constants(message.constants)?.into_iter().map(|(name, value)| (name, Values::One(value))).collect();
@@ -114,6 +115,7 @@ impl TryFrom<pb::Submission> for Submission {
                 witness_limit,
                 cache,
                 only,
+                exact,
             },
         })
     }
@@ -133,6 +135,7 @@ impl From<Submission> for pb::Submission {
             witness_limit,
             cache,
             only,
+            exact,
         } = submission.options;
         let (mut constants, mut lists) = (BTreeMap::new(), BTreeMap::new());
         for (name, values) in submission.constants {
@@ -166,6 +169,7 @@ impl From<Submission> for pb::Submission {
                 witness_limit,
                 cache,
                 only,
+                exact,
             }),
         }
     }

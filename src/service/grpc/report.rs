@@ -90,6 +90,10 @@ impl From<check::PropertyResult> for pb::PropertyResult {
             upper: number(result.upper),
             confidence: result.confidence.map(Into::into),
             range: result.range.map(Into::into),
+            exact: result.exact,
+            exact_range: result.exact_range.into_iter().flatten().collect(),
+            function: result.function,
+            code: result.code.map(Into::into),
             configurations: list(result.configurations.unwrap_or_default()),
             objectives: result.objectives,
             points: list(result.points.unwrap_or_default()),
@@ -119,6 +123,12 @@ impl From<check::Confidence> for pb::Confidence {
     }
 }
 
+impl From<check::FunctionCode> for pb::FunctionCode {
+    fn from(check::FunctionCode { parameters, python, c }: check::FunctionCode) -> Self {
+        Self { parameters, python, c }
+    }
+}
+
 impl From<check::Listed> for pb::Listed {
     fn from(listed: check::Listed) -> Self {
         Self {
@@ -140,6 +150,9 @@ impl From<check::Configuration> for pb::Configuration {
             upper: number(configuration.upper),
             confidence: configuration.confidence.map(Into::into),
             range: configuration.range.map(Into::into),
+            exact: configuration.exact,
+            function: configuration.function,
+            code: configuration.code.map(Into::into),
             points: list(configuration.points.unwrap_or_default()),
             outer: list(configuration.outer.unwrap_or_default()),
             together: configuration.together.map(Into::into),

@@ -129,6 +129,9 @@ pub struct JobOptions {
     #[serde(default, deserialize_with = "json::property_keys", skip_serializing_if = "Vec::is_empty")]
     #[schema(value_type = Option<Vec<PropertyKey>>)]
     pub only: Vec<String>,
+    /// With `true`, each number is also given as a fraction.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exact: Option<bool>,
 }
 
 /// Points as lines of JSON: a million maps would take twenty times the memory.
@@ -207,6 +210,7 @@ impl Submission {
                 witness_limit: Some(small(options.witness_limit)),
                 cache: None,
                 only,
+                exact: None,
             },
         }
     }

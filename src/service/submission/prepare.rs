@@ -35,6 +35,8 @@ pub struct Input {
     /// The properties to answer, or none for all.
     #[serde(default)]
     pub only: Vec<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub exact: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub operation: Option<Operation>,
     /// The most bytes of the files that the operation writes.
@@ -44,7 +46,7 @@ pub struct Input {
 
 impl Input {
     pub fn session(&self) -> Result<Session, Diagnostic> {
-        Session::with_only(self.request.clone(), &self.swept, &self.only)
+        Ok(Session::with_only(self.request.clone(), &self.swept, &self.only)?.exact(self.exact))
     }
 
     /// A hash of all that decides a point's result, apart from its constants. Limits are left out, since a point that
@@ -59,7 +61,7 @@ impl Input {
             ..self.request.options.clone()
         };
         let request = Request { constants: Constants::new(), options: unlimited, ..self.request.clone() };
-        sha256(&[to_json(&(request, &self.only)).as_bytes()])
+        sha256(&[to_json(&(request, &self.only, self.exact)).as_bytes()])
     }
 
     /// A job reports its bad properties at little cost. A sweep would do so at every point, so it must have a good one.
@@ -148,7 +150,15 @@ impl Submission {
         // The input has the limits that the server filled in, which shape the answer as much as those that were asked for.
         let operation_name = operation.as_ref().map(Operation::name);
         let max_output = operation.is_some().then_some(limits.max_output);
-        let input = Input { request, swept: swept.clone(), grid, only: asked.only, operation, max_output };
+        let input = Input {
+            request,
+            swept: swept.clone(),
+            grid,
+            only: asked.only,
+            exact: asked.exact == Some(true),
+            operation,
+            max_output,
+        };
         let model_key = (kind == Kind::Sweep).then(|| input.model_key());
         let input = to_json(&input);
         let listed = points.as_ref().map_or("", |points| &points.lines);

@@ -59,7 +59,7 @@ impl<'a> Configurations<'a> {
                 let is_equal = keys[at] == keys[first] && own.points == other.points && own.regions == other.regions;
                 let overlaps =
                     own.range.is_none() && other.range.is_none() && other.lower.is_some() && own.upper >= other.lower;
-                is_equal || overlaps
+                (is_equal || overlaps) && own.exact == other.exact && own.function == other.function
             };
             match groups.last_mut() {
                 Some(group) if is_alike(group[0]) => group.push(at),

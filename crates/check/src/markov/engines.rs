@@ -6,9 +6,10 @@
 use std::cell::{Cell, OnceCell};
 
 use adaptcheck_engine::{
-    Answer, Checked, Checker, Configuration, Counts, Effort, ModelChecker, Refusal, Settings, Space, Witness, explore,
+    Answer, Checked, Checker, Configuration, Counts, Effort, MAX_TIE_TRANSITIONS, ModelChecker, Refusal, Settings,
+    Space, Witness, explore,
 };
-use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result};
+use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result, Type};
 use adaptcheck_symbolic::{self as symbolic, Builder, Halt};
 
 use super::race::{self, Winner};
@@ -40,11 +41,12 @@ pub struct Built<'a> {
 }
 
 impl<'a> Built<'a> {
-    pub fn new(model: &'a Model, Context { options, control, .. }: &Context<'a>) -> Result<Self> {
+    pub fn new(model: &'a Model, Context { options, control, is_exact, .. }: &Context<'a>) -> Result<Self> {
         let mut built = Self::empty(model, control);
         built.is_auto = options.engine == Engine::Auto;
         let winner = match options.engine {
             Engine::Sparse => Ok(Winner::Sparse(explore(model, control)?)),
+            Engine::Auto if *is_exact => Ok(Winner::Sparse(explore(model, control)?)),
             Engine::Auto => race::run(model, control),
             Engine::Symbolic => match Builder::new(model, control).and_then(Builder::finish) {
                 Err(Halt::Unsupported(what)) => {
@@ -96,7 +98,14 @@ impl<'a> Built<'a> {
                 Some(Box::new(symbolic::Checker::new(space, settings).map_err(|halt| self.as_error(halt.into()))?))
             }
         };
-        Ok(Solver { built: self, settings, unlisted, sparse: OnceCell::new(), has_fallen_back: Cell::new(false) })
+        Ok(Solver {
+            built: self,
+            settings,
+            unlisted,
+            sparse: OnceCell::new(),
+            has_fallen_back: Cell::new(false),
+            is_exact: false,
+        })
     }
 
     fn as_error(&self, refusal: Refusal) -> Error {
@@ -125,9 +134,15 @@ pub struct Solver<'a> {
     sparse: OnceCell<Checker<'a>>,
     /// Whether the last answer is the sparse engine's.
     has_fallen_back: Cell<bool>,
+    is_exact: bool,
 }
 
 impl<'a> Solver<'a> {
+    /// The same solver, in exact mode or not. Only the sparse engine has that mode.
+    pub fn exactly(self, is_exact: bool) -> Self {
+        Self { is_exact, ..self }
+    }
+
     /// The sparse engine. This lists the states, unless that has been done.
     pub fn sparse(&self) -> Result<&Checker<'a>> {
         if let Some(checker) = self.sparse.get() {
@@ -144,7 +159,7 @@ impl<'a> Solver<'a> {
                 sparse.get_or_init(|| space)
             }
         };
-        let checker = Checker::new(model, space, self.settings, control)?;
+        let checker = Checker::new(model, space, self.settings, control)?.exactly(self.is_exact);
         Ok(self.sparse.get_or_init(|| checker))
     }
 
@@ -180,7 +195,7 @@ impl<'a> Solver<'a> {
         let is_auto = self.built.is_auto;
         let Some(checker) = &self.unlisted else { return self.listed_answer(property) };
         // Once the states are listed, the sparse engine is the quicker one.
-        if is_auto && self.built.space().is_some() {
+        if self.is_exact || (is_auto && self.built.space().is_some()) {
             return self.listed_answer(property);
         }
         let checked = match checker.check(property, if is_auto { Effort::Brief } else { Effort::Full }) {
@@ -197,6 +212,11 @@ impl<'a> Solver<'a> {
             }
             Err(refusal) => return Err(self.built.as_error(refusal)),
         };
+        // A value on its threshold is settled in fractions, which only the sparse engine has.
+        let is_unsettled = checked.answer.ty == Type::Bool && !checked.answer.is_settled(self.settings.precision);
+        if is_auto && is_unsettled && checker.counts().transitions <= MAX_TIE_TRANSITIONS as u128 {
+            return self.listed_answer(property);
+        }
         self.has_fallen_back.set(false);
         let Checked { mut answer, lacks_witness } = checked;
         if lacks_witness && checker.counts().states <= EXPLAINED_STATES {

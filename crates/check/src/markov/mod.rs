@@ -6,6 +6,7 @@
 mod candidates;
 mod engines;
 mod error_paths;
+mod fractions;
 mod names;
 mod numbers;
 mod race;
@@ -216,7 +217,8 @@ impl Collector<'_> {
         }
         let witness_limit = if parametric.is_some() { 0 } else { context.options.witness_limit };
         let settings = Settings { precision: context.options.precision, witness_limit };
-        let solver = built.solver(settings).map_err(|error| with_path(error, model, context))?;
+        let solver =
+            built.solver(settings).map_err(|error| with_path(error, model, context))?.exactly(context.is_exact);
         let names = UserNames::new(model, context.sources);
 
         let is_counted = built.space().is_none_or(|space| candidates::list(&mut self.summary, model, space));

@@ -8,6 +8,7 @@ use adaptcheck_lang::Heading;
 use adaptcheck_model::{Code, Direction, Error, ExprId, FilterOp, Interval, Result, Type};
 
 use super::candidates::Degrees;
+use super::fractions::ExactTally;
 use super::names::UserNames;
 use super::numbers::{Fields, fields};
 use super::roles::{Comparison, conclude};
@@ -23,6 +24,7 @@ pub struct Tally {
     filter: Option<FilterOp>,
     summary: Summary,
     configurations: Vec<(Configuration, Summary)>,
+    exact: ExactTally,
     listing: Option<Vec<Listed>>,
     /// Whether the listing lacks some of the states that its filter selects.
     is_listing_cut: bool,
@@ -51,6 +53,7 @@ impl Tally {
             filter: None,
             summary: Summary::default(),
             configurations: Vec::new(),
+            exact: ExactTally::default(),
             listing: None,
             is_listing_cut: false,
             witness: None,
@@ -112,6 +115,7 @@ impl Tally {
             });
         }
         self.summary.merge(&summary);
+        self.exact.add(details.exact, configurations.len());
         self.add_configurations(entries.zip(configurations), details.shapes);
         if let Some(rows) = listing {
             self.add_listing(&rows, &extended_names);
@@ -193,12 +197,20 @@ impl Tally {
 
         let mut imprecision =
             self.comparisons.iter().map(Comparison::imprecision).fold(outcome.imprecision(self.ty), f64::max);
-        for (entry, summary) in std::mem::take(&mut self.configurations) {
+        for (index, (entry, summary)) in std::mem::take(&mut self.configurations).into_iter().enumerate() {
             let Ok(own) = summary.outcome(None, self.ty) else { continue };
             let own = agreed(own, self.ty, precision);
             imprecision = imprecision.max(own.imprecision(self.ty) / HULL_WIDENING);
             let Fields { value, lower, upper, range } = fields(own, self.ty, precision);
-            result.configurations.get_or_insert_default().push(Configuration { value, lower, upper, range, ..entry });
+            let exact = self.exact.of_configuration(index);
+            result.configurations.get_or_insert_default().push(Configuration {
+                value,
+                lower,
+                upper,
+                range,
+                exact,
+                ..entry
+            });
         }
         for warning in self.remarks(imprecision, precision) {
             warnings.push(context.warning(&warning.at(span)));
@@ -218,6 +230,7 @@ impl Tally {
             witness: self.witness,
             ..result
         };
+        self.exact.complete(&mut result, self.filter);
         shapes::complete(&mut result, self.whole, self.reading);
         conclude(&mut result, &self.comparisons, precision);
         result

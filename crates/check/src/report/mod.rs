@@ -127,6 +127,19 @@ pub struct PropertyResult {
     /// The least and the greatest value over several states.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<[Number; 2]>,
+    /// In exact mode, the value as a fraction in lowest terms, such as `1/6`, or as an integer. An infinite value has
+    /// none. A range has one if its ends are equal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exact: Option<String>,
+    /// In exact mode, the ends of the `range` as fractions, or as `Infinity` or `-Infinity`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exact_range: Option<[String; 2]>,
+    /// For `closed_form`: the value as a function of the parameters, in PRISM's syntax.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub function: Option<String>,
+    /// For `closed_form`: the same function as source code.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub code: Option<FunctionCode>,
     /// The value in each initial configuration of a family.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub configurations: Option<Vec<Configuration>>,
@@ -198,9 +211,13 @@ impl PropertyResult {
     /// Whether `value` is null because the precision could not settle it, and not because it is given in other fields.
     pub fn is_unsettled(&self) -> bool {
         // A front, or thresholds that some configurations cannot meet.
-        let differs = |entry: &Configuration| entry.points.is_some() || entry.value == Value::Bool(false);
-        let is_elsewhere =
-            self.range.is_some() || self.points.is_some() || self.configurations.iter().flatten().any(differs);
+        let differs = |entry: &Configuration| {
+            entry.points.is_some() || entry.function.is_some() || entry.value == Value::Bool(false)
+        };
+        let is_elsewhere = self.range.is_some()
+            || self.function.is_some()
+            || self.points.is_some()
+            || self.configurations.iter().flatten().any(differs);
         self.value == Some(Value::Null) && !is_elsewhere
     }
 }
@@ -229,6 +246,15 @@ pub struct Configuration {
     /// The least and the greatest value, if the configuration's initial states disagree.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<[Number; 2]>,
+    /// In exact mode, the value as a fraction in lowest terms.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub exact: Option<String>,
+    /// For `closed_form`: the value in this configuration as a function of the parameters, in PRISM's syntax.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub function: Option<String>,
+    /// For `closed_form`: the same function as source code.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub code: Option<FunctionCode>,
     /// The vertices of the Pareto front in this configuration.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub points: Option<Vec<Vec<Number>>>,
@@ -255,6 +281,18 @@ impl fmt::Display for Configuration {
         let parameters = self.parameters.iter().map(|(name, value)| format!("{name}={value}"));
         write!(out, "{{{}}}", self.features.iter().cloned().chain(parameters).collect::<Vec<_>>().join(", "))
     }
+}
+
+/// A closed form as a function named `closed_form`, in which each repeated subexpression is computed once.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(feature = "openapi", derive(utoipa::ToSchema))]
+pub struct FunctionCode {
+    /// The names of the parameters, in the order of the function's arguments.
+    pub parameters: Vec<String>,
+    /// In Python, without any import. It takes numbers or NumPy arrays.
+    pub python: String,
+    /// In C99, without any header.
+    pub c: String,
 }
 
 /// A state with its value.

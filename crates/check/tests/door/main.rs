@@ -14,6 +14,7 @@ mod controllers;
 mod debugging;
 mod deeper;
 mod engines;
+mod exact;
 mod games;
 mod grammar;
 mod intervals;

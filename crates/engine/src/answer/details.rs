@@ -2,12 +2,16 @@
 
 use adaptcheck_model::{Error, Interval};
 
+use super::ExactSummaries;
+
 #[derive(Debug, Default)]
 pub struct Details {
     pub reading: Reading,
     /// None, or one for each configuration, or just one if the model is no family.
     pub shapes: Vec<Shape>,
     pub warnings: Vec<Error>,
+    /// In exact mode, the values of a number as fractions.
+    pub exact: Option<ExactSummaries>,
     pub relation: Option<Related>,
     /// Weights under which an adversary keeps a sum of terms short of their thresholds.
     pub weights: Option<Vec<f64>>,

@@ -1,12 +1,14 @@
 //! What an engine says about a property, in the model's terms. Nothing here depends on how states are stored.
 
 mod details;
+mod exact;
 mod summary;
 mod witness;
 
 use adaptcheck_model::{Code, Error, FilterOp, Interval, Type};
 
 pub use details::{Details, Front, Reading, Region, Related, Shape};
+pub use exact::{ExactSummaries, ExactSummary};
 pub use summary::{Outcome, Summary};
 pub use witness::{Decision, Memory, Move, Strategy, Trace, Witness};
 
@@ -31,6 +33,19 @@ impl Answer {
     pub fn note_lost_witness(&mut self, cause: &Error) {
         let message = format!("the answer stands, but has no witness: {}", cause.message);
         self.details.warnings.push(Error::new(Code::NoWitness, message));
+    }
+
+    /// Warns that a number has no exact value, for this `reason`. Its bounds stand.
+    pub fn note_no_fraction(&mut self, reason: &str) {
+        let message = format!("the value has bounds but no exact fraction, because {reason}");
+        self.details.warnings.push(Error::new(Code::NoFraction, message));
+    }
+
+    /// Adds the exact values, and narrows the bounds to the doubles around them.
+    pub(crate) fn set_exact(&mut self, exact: ExactSummaries) {
+        exact.all.narrow(&mut self.summary);
+        exact.configurations.iter().zip(&mut self.configurations).for_each(|(exact, summary)| exact.narrow(summary));
+        self.details.exact = Some(exact);
     }
 
     /// Whether all its results are this precise. One that is an error will stay one.

@@ -8,13 +8,13 @@ mod spaces;
 pub use approach::error_witness;
 pub use spaces::{explore, explore_parametric, explore_while};
 
-use adaptcheck_model::{Code, Control, Error, ExprId, Model, Query, Result};
+use adaptcheck_model::{Code, Control, Error, ExprId, Model, Query, Result, Type};
 
 use crate::adaptability::FlatSystem;
 use crate::answer::{Answer, Configuration, Witness};
 use crate::explore::Space;
 use crate::interface::{Checked, Counts, Effort, ModelChecker, Refusal, Settings};
-use crate::logic::{Analyses, Checker, Column, Evaluation};
+use crate::logic::{Analyses, Checker, Column, Evaluation, ExactEvaluation};
 use crate::semantics::{self, deadlock_warning};
 use crate::suitability::Analyst;
 use crate::truth::Truth;
@@ -40,6 +40,12 @@ impl<'a> Checker<'a> {
         let evaluation_at = |precision| Evaluation::new(self, precision);
         let (mut answer, mut evaluation) =
             semantics::answer(self.model, property, self.settings.precision, evaluation_at)?;
+        if self.is_exact && answer.ty != Type::Bool {
+            match ExactEvaluation::new(&mut evaluation).summaries(property) {
+                Err(error) if error.code == Code::NoFraction => answer.note_no_fraction(&error.message),
+                exact => answer.set_exact(exact?),
+            }
+        }
         if self.settings.witness_limit > 0 {
             match Explainer::new(&mut evaluation).explain(property) {
                 Err(error) if error.spares_answer() => answer.note_lost_witness(&error),

@@ -29,7 +29,11 @@ impl Checker<'_> {
             shapes.push(shape);
         }
         let details = Details { shapes, ..Details::default() };
-        Ok(Answer { ty, filter: None, summary, configurations, listing: None, witness: None, details })
+        let mut answer = Answer { ty, filter: None, summary, configurations, listing: None, witness: None, details };
+        if self.is_exact && ty != Type::Bool {
+            answer.note_no_fraction("`multi`, `degree` and `optimize` are not solved in fractions");
+        }
+        Ok(answer)
     }
 
     /// Answers `multi`. Objectives without a threshold are asked for: none gives a verdict, one a number, and more a front.
@@ -65,7 +69,7 @@ impl Checker<'_> {
             1 => Reading::Constrained,
             _ => Reading::Front,
         };
-        answer.details.warnings = warnings;
+        answer.details.warnings.splice(..0, warnings);
         // A strategy for one state is no evidence for a verdict that another state makes false.
         let is_evidence = ty != Type::Bool || answer.summary.min == Interval::ONE;
         if is_evidence && !coverage.states.is_empty() {

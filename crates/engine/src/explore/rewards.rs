@@ -82,14 +82,19 @@ fn rewards_over(
 
 /// Whose rewards in a state are wanted.
 #[derive(Clone, Copy)]
-enum Earners {
+pub enum Earners {
     State,
     Choices,
 }
 
 impl Earners {
     #[inline(always)]
-    fn rewards<V: Valuation>(self, earning: &mut Earning, valuation: &mut V, out: &mut Vec<Amount<V>>) -> Result<()> {
+    pub fn rewards<V: Valuation>(
+        self,
+        earning: &mut Earning,
+        valuation: &mut V,
+        out: &mut Vec<Amount<V>>,
+    ) -> Result<()> {
         match self {
             Self::State => {
                 out.clear();

@@ -7,7 +7,7 @@
 use adaptcheck_model::{Game, PlayerId, Result};
 use fixedbitset::FixedBitSet;
 
-use super::Checker;
+use super::{Checker, Until};
 use crate::explore::Turns;
 use crate::graph::{Matrix, MatrixBuilder, NONE, select};
 
@@ -127,11 +127,27 @@ impl Arena {
         nodes
     }
 
+    /// A run passes through the nodes that follow a commitment, and is judged in the states alone.
+    pub fn lifted_until(&self, until: &Until) -> Until {
+        Until {
+            left: self.lifted_set(&until.left, true),
+            right: self.lifted_set(&until.right, false),
+            first: self.steps(until.first),
+            last: until.last.map(|last| self.steps(last)),
+            negated: until.negated,
+        }
+    }
+
+    /// For each choice, the model's, unless it is a commitment. `None` if the choices are the model's own.
+    pub fn steps_of_model(&self) -> Option<Vec<Option<usize>>> {
+        let Derived { matrix, origins, .. } = self.derived.as_ref()?;
+        let mut steps: Vec<_> = origins.iter().map(|&origin| Some(origin as usize)).collect();
+        self.committing.ones().for_each(|node| steps[matrix.choices(node)].fill(None));
+        Some(steps)
+    }
+
     /// What each choice earns, given what those of the model do. `None` if that is the same.
     pub fn lifted_rewards(&self, rewards: &[f64]) -> Option<Vec<f64>> {
-        let Derived { matrix, origins, .. } = self.derived.as_ref()?;
-        let mut lifted: Vec<_> = origins.iter().map(|&origin| rewards[origin as usize]).collect();
-        self.committing.ones().for_each(|node| lifted[matrix.choices(node)].fill(0.0));
-        Some(lifted)
+        Some(self.steps_of_model()?.into_iter().map(|step| step.map_or(0.0, |choice| rewards[choice])).collect())
     }
 }

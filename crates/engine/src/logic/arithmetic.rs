@@ -8,7 +8,7 @@ use std::rc::Rc;
 use adaptcheck_model::{ExprId, Fault, Interval, Node, Op, Result, Type};
 use rustc_hash::FxHashMap;
 
-use super::{Checker, Column, Evaluation};
+use super::{Checker, Column, Evaluation, ExactEvaluation};
 use crate::compile::{Code, CodeId, Evaluator};
 use crate::exact_values::ExactValues;
 use crate::explore::{arithmetic, in_state};
@@ -45,6 +45,13 @@ pub fn column(evaluation: &mut Evaluation, id: ExprId, needed: usize, is_outermo
         evaluator.compiled.next_state();
         let value = evaluator.value(root, state, packed);
         values.push(value.map_err(|fault| in_state(arithmetic(fault, None), model, space.layout(), packed))?);
+    }
+    // A comparison of equal values, or `floor` of a whole one, is beyond any bounds.
+    if model.exprs.ty(id) != Type::Real
+        && let Some(last) = values.iter().rposition(|value| !value.is_point())
+        && let Some(exact) = ExactEvaluation::new(evaluation).try_column(id, last + 1)?
+    {
+        (0..=last).for_each(|state| values[state] = exact[state].bounds());
     }
     Ok(match model.exprs.ty(id) {
         Type::Bool => Column::Truth(Truth::of(needed, |state| values[state])),

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use adaptcheck_model::{ExprId, FilterOp, Interval, Result};
 
-use super::Evaluation;
 use super::column::Column;
+use super::{Evaluation, ExactEvaluation};
 use crate::answer::Summary;
 use crate::semantics::{attains_optimum, listing_limit, needs_sum, nested_value};
 use crate::truth::Truth;
@@ -52,6 +52,11 @@ pub fn column(evaluation: &mut Evaluation, op: FilterOp, value: ExprId, states: 
             Ok(Column::Numbers((0..count).map(|state| column.get(state)).collect()))
         }
         FilterOp::ArgMin | FilterOp::ArgMax => {
+            if checker.is_exact
+                && let Some(optimal) = ExactEvaluation::new(evaluation).optimal_states(op, value, states)?
+            {
+                return Ok(Column::Truth(Truth::settled(optimal)));
+            }
             let summary = summarise(evaluation, op, value, states, false)?;
             let (selected, column) = operands(evaluation, value, states, false)?;
             let column = &*column;

@@ -2,7 +2,7 @@
 
 use adaptcheck_model::{Code, Direction, Error, Interval, ModelKind, Objective, Result};
 
-use super::{Checker, Evaluation, Scheduler, continuous, discrete, markov_automaton};
+use super::{Checker, Evaluation, ExactEvaluation, Scheduler, continuous, discrete, markov_automaton};
 use crate::graph::select;
 use crate::semantics::{is_decided_on_graph, relative_width, sharpened, verdict};
 use crate::truth::Truth;
@@ -43,17 +43,9 @@ pub fn direction(kind: ModelKind, objective: &Objective) -> Direction {
 /// Where `objective` meets its threshold, among the first states, whose `values` have been solved for.
 pub fn verdicts(evaluation: &mut Evaluation, objective: &Objective, values: &[Interval]) -> Result<Truth> {
     let truth = Truth::of(values.len(), |state| verdict(values[state], objective));
-    if truth.is_settled() {
-        return Ok(truth);
-    }
-    let may_stall = discrete::Stalling::find(evaluation, objective, values.len())?.is_some();
-    let exact = match evaluation.checker.model.kind {
-        _ if objective.is_game() || may_stall => None,
-        ModelKind::Dtmc | ModelKind::Mdp | ModelKind::Smg => discrete::exact_verdicts(evaluation, objective)?,
-        ModelKind::Idtmc | ModelKind::Imdp => discrete::exact_verdicts(evaluation, objective)?,
-        ModelKind::Ctmc | ModelKind::Ma => None,
-    };
-    Ok(exact.map_or(truth, |exact| Truth::settled(select(values.len(), |state| exact[state]))))
+    let Some(last) = truth.possible.difference(&truth.sure).next_back() else { return Ok(truth) };
+    let Some(exact) = ExactEvaluation::new(evaluation).verdicts(objective, last + 1)? else { return Ok(truth) };
+    Ok(Truth::settled(select(values.len(), |state| if state <= last { exact[state] } else { truth.sure[state] })))
 }
 
 /// Bounds on the value of `objective` in the first `needed` states. If it has a threshold, they are meant for the

@@ -8,6 +8,7 @@
 //!   `discrete`, which poses the problems of `solve` and keeps the `scheduler` that attains the result. For
 //!   CTMCs it is `continuous`, and for Markov automata `markov_automaton`.
 //! - `game` has the measures under a coalition, which it poses on an `arena`.
+//! - `exact` works a formula out again in fractions.
 //! - `until` has the path formulas of CTL and PCTL, and `monitored` reduces all others to those on a product.
 //!
 //! States are numbered breadth first, so the states that a result is reported in come early. Most functions here take
@@ -20,6 +21,7 @@ mod configurations;
 mod continuous;
 mod discrete;
 mod evaluation;
+mod exact;
 pub(crate) mod filter;
 mod game;
 mod markov_automaton;
@@ -37,6 +39,8 @@ use rustc_hash::FxHashMap;
 pub(crate) use arena::Arena;
 pub(crate) use column::Column;
 pub(crate) use evaluation::Evaluation;
+pub(crate) use exact::ExactEvaluation;
+pub use exact::MAX_TIE_TRANSITIONS;
 pub(crate) use markov_automaton::refuse_timelocks_of_objective;
 pub(crate) use monitored::{Accepted, Reduced};
 pub(crate) use scheduler::{Scheduler, Standing};
@@ -65,6 +69,9 @@ pub struct Checker<'a> {
     pub(crate) reported: Vec<usize>,
     /// The reported states by their configuration, if the model is a family.
     pub(crate) configurations: Vec<(Configuration, Vec<usize>)>,
+    /// Whether numbers are also given as fractions, and verdicts are settled in fractions at any cost.
+    pub(crate) is_exact: bool,
+    exact: exact::Shared,
     analyses: &'a dyn Analyses,
     predecessors: OnceLock<Predecessors>,
     mec_states: OnceLock<FixedBitSet>,
@@ -95,11 +102,18 @@ impl<'a> Checker<'a> {
             settings,
             configurations: configurations::group(model, space, &reported, control)?,
             reported,
+            is_exact: false,
+            exact: exact::Shared::default(),
             analyses,
             predecessors: OnceLock::new(),
             mec_states: OnceLock::new(),
             rewards: Mutex::default(),
         })
+    }
+
+    /// The same checker, in exact mode or not.
+    pub fn exactly(self, is_exact: bool) -> Self {
+        Self { is_exact, ..self }
     }
 
     /// How many of the first states hold all those that are reported.

@@ -1,12 +1,13 @@
 //! What states and steps earn in exact arithmetic. The solvers make do with rounded rewards, but a comparison cannot.
 
 use adaptcheck_model::step::{invalid_reward, is_valid_reward};
-use adaptcheck_model::{CommandId, Control, Error, Fault, Interval, Model, Op, Real, Result, RewardId, Type};
+use adaptcheck_model::{CommandId, Control, Error, ExprId, Fault, Interval, Model, Op, Real, Result, RewardId, Type};
 use rustc_hash::FxHashMap;
 
 use crate::exact_values::ExactValues;
-use crate::explore::{Arithmetic, Items, Space, Valuation, arithmetic};
+use crate::explore::{Arithmetic, Earners, Items, Space, Valuation, arithmetic};
 use crate::interner::Interner;
+use crate::pooled::{Fractions, Pooled};
 
 /// The limits are looked at once in so many states.
 const POLL_INTERVAL: usize = 4096;
@@ -51,21 +52,41 @@ pub fn state_reward_bounds(
     count: usize,
     control: &Control,
 ) -> Result<Vec<Interval>> {
-    let items = Items::new(model, space, structure);
-    let mut earning = items.earning(None);
-    let mut amounts = Amounts::new(&items);
-    let mut known = FxHashMap::default();
-    let mut bounds = Vec::with_capacity(count);
+    let rewards = amounts_of(&Items::new(model, space, structure), Earners::State, count, control)?;
+    let bounds: Vec<_> = rewards.pool.values().iter().map(Real::bounds).collect();
+    Ok(rewards.ids.iter().map(|&id| bounds[id as usize]).collect())
+}
+
+/// What each state or each choice earns, unless one of those is irrational. Where steps race, a choice has its reward rate.
+pub fn exact_rewards(
+    model: &Model,
+    space: &Space,
+    structure: RewardId,
+    earners: Earners,
+    control: &Control,
+) -> Result<Option<Fractions>> {
+    let rewards = amounts_of(&Items::new(model, space, structure), earners, space.state_count(), control)?;
+    Ok(Fractions::of_ids(rewards.ids, |id| rewards.pool.get(id).exact().cloned()))
+}
+
+/// The rewards of the `earners` in the first `count` states.
+fn amounts_of(items: &Items, earners: Earners, count: usize, control: &Control) -> Result<Pooled<Real>> {
+    let needs_steps = matches!(earners, Earners::Choices) && items.has_step_items();
+    let mut earning = items.earning(needs_steps.then(|| items.space.generator(items.model).stepper()));
+    let mut amounts = Amounts::new(items);
+    let mut ids = Vec::with_capacity(count);
+    let mut own = Vec::new();
     for state in 0..count {
         if state.is_multiple_of(POLL_INTERVAL) {
             control.poll()?;
         }
         earning.enter(state)?;
-        let own = earning.of_state(&mut amounts)?;
-        let own = amounts.require_valid(own, state)?;
-        bounds.push(*known.entry(own).or_insert_with(|| amounts.reals.get(own).bounds()));
+        earners.rewards(&mut earning, &mut amounts, &mut own)?;
+        for &amount in &own {
+            ids.push(amounts.require_valid(amount, state)?);
+        }
     }
-    Ok(bounds)
+    Ok(Pooled { ids, pool: amounts.reals })
 }
 
 /// The number of an amount among [`Amounts::reals`].
@@ -76,6 +97,8 @@ struct Amounts<'a> {
     items: &'a Items<'a>,
     /// For each item, the number of its amount in each state.
     values: Vec<ExactValues<'a, u32>>,
+    /// The same for each rate that was met.
+    rates: FxHashMap<ExprId, ExactValues<'a, u32>>,
     reals: Interner<Real>,
     zero: u32,
     results: FxHashMap<(Op, u32, u32), Amount>,
@@ -87,7 +110,7 @@ impl<'a> Amounts<'a> {
         let values = items.items.iter().map(|item| ExactValues::new(model, space.layout(), item.value)).collect();
         let mut reals = Interner::default();
         let zero = reals.number(&Real::from(0));
-        Self { items, values, reals, zero, results: FxHashMap::default() }
+        Self { items, values, rates: FxHashMap::default(), reals, zero, results: FxHashMap::default() }
     }
 
     fn apply(&mut self, op: Op, left: Amount, right: Amount) -> Amount {
@@ -141,6 +164,7 @@ impl Valuation for Amounts<'_> {
     fn rate(&mut self, command: CommandId, branch: usize, state: &[u64]) -> Result<Amount> {
         let Items { model, space, .. } = self.items;
         let rate = model.commands[command.index()].branches[branch].probability;
-        Ok(model.exprs.evaluate_exactly(rate, &space.layout().unpack(state)).map(|rate| self.reals.number(&rate)))
+        let values = self.rates.entry(rate).or_insert_with(|| ExactValues::new(model, space.layout(), rate));
+        Ok(values.get(state, |rate| self.reals.number(&rate)))
     }
 }

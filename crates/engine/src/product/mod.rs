@@ -15,7 +15,7 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 pub use costs::{CostBound, Costs, Edge};
-pub use exact_rewards::state_reward_bounds;
+pub use exact_rewards::{exact_rewards, state_reward_bounds};
 pub use monitor::Monitor;
 
 use crate::graph::{Matrix, MatrixBuilder, Mecs, NONE, Predecessors, select};

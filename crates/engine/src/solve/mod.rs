@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | unbounded reachability, expected rewards | [`TotalRewardProblem`] |
 //! | anything with a bound on the steps | [`BoundedValueIteration`] |
-//! | the same two in fractions, for small models | [`FractionProblem`] |
+//! | those two and long-run averages in fractions | `FractionProblem` |
 //! | all of these with intervals of probabilities | [`RobustProblem`], [`Bellman`] |
 //! | long-run averages | [`long_run()`] |
 //! | anything with a bound on the time, in a CTMC | [`TransientSolver`] |
@@ -63,7 +63,8 @@ mod transient;
 
 pub use bounded::{BoundedValueIteration, StepScheduler, horizons};
 pub use ctmc::Ctmc;
-pub use fractions::FractionProblem;
+pub use fractions::Exact;
+pub(crate) use fractions::{FractionProblem, Guide, Work, no_fraction};
 pub use game::{GameGraph, GameSolution, TotalRewardGame};
 pub use long_run::long_run;
 pub use markov_automaton::{MarkovAutomaton, Period, Stage, TimedProblem, TimedScheduler};

@@ -61,7 +61,7 @@ impl Variants<'_, '_> {
     fn answer_on(&self, mut variant: Model, property: ExprId, settings: Settings) -> Result<Answer> {
         let property = variant.remember_roles(property);
         let built = self.context.control.aside(|| Built::new(&variant, self.context))?;
-        let mut answer = built.solver(settings)?.answer(property)?;
+        let mut answer = built.solver(settings)?.exactly(self.context.is_exact).answer(property)?;
         let added = &variant.variables[self.model.variables.len()..];
         answer.details.added_variables = added.iter().map(|variable| variable.name.clone()).collect();
         Ok(answer)

@@ -1,7 +1,7 @@
 //! Games against the enumeration of both sides' strategies, with every witness replayed.
 
 mod language;
-mod naive;
+pub mod naive;
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -13,7 +13,7 @@ use rand::prelude::*;
 use crate::ask::{bounds, for_seeds, report, request};
 use naive::{Game, Shape, Step, Unbounded, Value};
 
-const UNBOUNDED: [(Unbounded, &str, &str); 5] = [
+pub const UNBOUNDED: [(Unbounded, &str, &str); 5] = [
     (Unbounded::Until, "P", "\"left\" U \"goal\""),
     (Unbounded::Never, "P", "G !\"goal\""),
     (Unbounded::RewardF, "R", "F \"goal\""),
@@ -28,7 +28,7 @@ fn results(model: &str, queries: &[impl ToString]) -> Vec<PropertyResult> {
     results
 }
 
-fn request_for(model: &str, queries: &[impl ToString]) -> Request {
+pub fn request_for(model: &str, queries: &[impl ToString]) -> Request {
     let mut request = request(model, queries);
     if model.contains("root feature") {
         request.model.name = "test.profeat".to_owned();

@@ -1,6 +1,6 @@
 //! Markov automata against naive solvers on seeded random models. Every strategy is replayed.
 
-mod automaton;
+pub mod automaton;
 mod examples;
 mod naive;
 

@@ -9,7 +9,6 @@ mod divergence;
 mod epochs;
 mod robust;
 mod solver;
-mod ties;
 
 use adaptcheck_model::{Accumulation, Direction, Interval, Measure, Path, Result, RewardId, Window};
 use fixedbitset::FixedBitSet;
@@ -25,7 +24,6 @@ use crate::semantics::{Readings, UntilForm, is_pctl, misplaced_time_bound};
 use crate::truth::Truth;
 pub use divergence::Stalling;
 pub use solver::Solver;
-pub use ties::exact_verdicts;
 
 pub fn solve(evaluation: &mut Evaluation, measure: &Measure, task: Task) -> Result<Readings<Solved>> {
     let solver = Solver::new(evaluation.checker, task);

@@ -104,14 +104,7 @@ impl GameTask<'_> {
 
     fn probability(&self, until: &Until) -> Result<Solved> {
         self.on_arena(until.first > 0 || until.last.is_some(), |arena, solver| {
-            // A run passes through the nodes that follow a commitment, and is judged in the states alone.
-            solver.probability(&Until {
-                left: arena.lifted_set(&until.left, true),
-                right: arena.lifted_set(&until.right, false),
-                first: arena.steps(until.first),
-                last: until.last.map(|last| arena.steps(last)),
-                negated: until.negated,
-            })
+            solver.probability(&arena.lifted_until(until))
         })
     }
 
