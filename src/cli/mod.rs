@@ -26,7 +26,7 @@ pub struct Cli {
 enum Command {
     /// Check a model's properties on this machine
     Check(Box<check::Check>),
-    /// Write a model as plain PRISM, or its state space as DOT
+    /// Write a model as plain PRISM, or its state space as UMB, DRN, .tra or DOT
     Export(Box<export::Export>),
     /// Draw random runs of a model, or walk through it step by step
     Simulate(Box<simulate::Simulate>),

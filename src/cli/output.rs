@@ -1,5 +1,6 @@
 //! Where the commands' results go.
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use adaptcheck_check::{Constants, Diagnostic, Report, Request};
@@ -56,15 +57,40 @@ impl<'a> Output<'a> {
 
     pub fn write(&mut self, text: &str) -> Result<(), Diagnostic> {
         match &mut self.file {
-            Some(file) => {
-                std::io::Write::write_all(file, text.as_bytes()).map_err(|cause| Self::failure(self.path, &cause))?
-            }
+            Some(file) => file.write_all(text.as_bytes()).map_err(|cause| Self::failure(self.path, &cause))?,
             None => terminal::print_raw(text),
         }
         Ok(())
     }
 
-    fn failure(path: &Path, cause: &std::io::Error) -> Diagnostic {
+    /// Has `fill` write the content.
+    pub fn fill(&mut self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
+        fill(&mut self.stream()).map_err(|cause| Self::failure(self.path, &cause))
+    }
+
+    /// The output for what is written a part at a time.
+    pub fn stream(&mut self) -> Box<dyn Write + Send + '_> {
+        match &mut self.file {
+            Some(file) => Box::new(file),
+            None => Box::new(Printed),
+        }
+    }
+
+    fn failure(path: &Path, cause: &io::Error) -> Diagnostic {
         Diagnostic::new("io", format!("cannot write {}: {cause}", path.display()))
+    }
+}
+
+/// Standard output, which ends the program quietly once nobody reads it.
+struct Printed;
+
+impl Write for Printed {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        terminal::print_raw(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
     }
 }

@@ -58,6 +58,19 @@ pub struct Runnable {
     pub vanishing: ExprId,
 }
 
+/// The program of a job and its members. A timed net has none, and the error then ends with the `consequence`.
+pub fn lower_program<'a>(
+    job: &'a dyn Job,
+    bindings: &Bindings,
+    context: &Context,
+    consequence: &str,
+) -> Result<(&'a dyn Program, Vec<Member>)> {
+    let message = format!("a model in the language `{}` is no DTMC or MDP, so {consequence}", context.language);
+    let program = job.program().ok_or_else(|| Error::new(Code::Unsupported, message))?;
+    job.prepare_program(bindings, context)?;
+    Ok((program, program.lower(bindings)?))
+}
+
 /// A report without the constants, which the session adds.
 pub struct Findings {
     pub model: ModelSummary,

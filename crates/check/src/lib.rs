@@ -56,6 +56,8 @@
 //! | read a file in any common encoding | [`decode`], then [`Request::gather_includes`] |
 //! | draw random runs, or walk through a model step by step | a [`Simulator`] |
 //! | write a model as plain PRISM, or draw it | [`export`] |
+//! | write its states as UMB, DRN or `.tra` | [`Session::state_space`] |
+//! | get the value of every state | [`Session::write_values`] |
 //!
 //! Requests and reports implement serde's traits. The JSON of a report is what `adaptcheck check --json` prints. The
 //! feature `openapi` adds their schemas for utoipa.
@@ -88,6 +90,7 @@ pub use constant::{Constant, Constants};
 pub use controller::Controller;
 pub use explain::{Configurations, short_names};
 pub use grid::{Axis, Grid, split_list};
+pub use markov::Omissions;
 pub use progress::{Observer, Phase, Progress};
 pub use report::*;
 pub use request::{Engine, Language, Options, Request, Text};

@@ -184,7 +184,9 @@ named_options! {
         /// Time Basic nets: `.tbn` and `.pnml`.
         Tbnet = "tbnet",
         /// The interchange format JANI: `.jani`.
-        Jani = "jani"
+        Jani = "jani",
+        /// A list of states and transitions: `.umb`, `.drn` and `.tra`. The text of a `.umb` file is its base64.
+        Explicit = "explicit"
     }
 }
 
@@ -198,6 +200,7 @@ impl Language {
             "pios" => Self::Pios,
             "jani" => Self::Jani,
             "tbn" | "pnml" => Self::Tbnet,
+            "umb" | "drn" | "tra" => Self::Explicit,
             _ => return None,
         })
     }

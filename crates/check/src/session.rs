@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
-use adaptcheck_lang::{Bindings, Frontend, Input, Jani, Pios, Prism, Profeat, Roles, Sb};
+use adaptcheck_lang::{Bindings, Explicit, Frontend, Input, Jani, Pios, Prism, Profeat, Roles, Sb};
 use adaptcheck_model::{Code, Control, Error, Limits, Result, Sources};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -240,6 +240,7 @@ fn parse(
         Language::Sb => Sb::parse(sources, &input)?,
         Language::Pios => Pios::parse(sources, &input)?,
         Language::Jani => Jani::parse(sources, &input)?,
+        Language::Explicit => Explicit::parse(sources, &input)?,
         Language::Tbnet => return timed::job(sources, &input, swept, only),
     };
     let selection = Selection::new(&program.headings(), only)?;

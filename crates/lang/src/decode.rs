@@ -2,11 +2,18 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::explicit::umb::encode_archive;
+
 /// Decodes UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. A line that is not UTF-8 is read in the encoding
 /// that an XML declaration names, or else as Windows-1252.
 ///
 /// The guess at a legacy code page cannot change a model's meaning: names and operators are ASCII.
+///
+/// A binary model, which is a UMB archive, becomes its base64.
 pub fn decode(bytes: &[u8]) -> String {
+    if let Some(encoded) = encode_archive(bytes) {
+        return encoded;
+    }
     let text = utf32(bytes).or_else(|| utf16(bytes)).unwrap_or_else(|| narrow(bytes));
     text.trim_start_matches('\u{feff}').trim_end_matches(['\0', '\x1a']).to_owned()
 }

@@ -7,6 +7,7 @@
 
 mod clocks;
 mod decode;
+mod explicit;
 mod frontend;
 mod jani;
 mod lower;
@@ -22,6 +23,8 @@ mod tbnet;
 mod tests;
 
 pub use decode::decode;
+pub use explicit::umb::index as umb_index;
+pub use explicit::{Explicit, gather_siblings};
 use frontend::unsupported;
 pub use frontend::{Bindings, Frontend, Heading, Input, Member, Program};
 pub use jani::Jani;

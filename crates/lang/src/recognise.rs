@@ -2,6 +2,7 @@
 
 use adaptcheck_model::{FileId, plain_text};
 
+use crate::explicit::is_explicit;
 use crate::syntax::{Kind, Token, tokenize};
 use crate::tbnet::is_foreign_net;
 
@@ -25,6 +26,9 @@ pub fn extension_of(text: &str) -> &'static str {
     let text = plain_text(text);
     if text.trim_start().starts_with('{') {
         return "jani";
+    }
+    if is_explicit(&text) {
+        return "tra";
     }
     let tokens = tokenize(FileId(0), &text);
     if tokens[0].is("<") || tokens[0].is("tbnet") || is_foreign_net(&text) {

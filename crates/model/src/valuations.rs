@@ -4,9 +4,10 @@
 //! to the variables of recent conflicts. That keeps a conflict among a few variables from being met again under every
 //! valuation of the rest.
 
+use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
-use crate::{Code, Condition, Error, ExprId, Exprs, Interval, RangeEvaluator, Result, Span, VariableId};
+use crate::{Code, Condition, Error, ExprId, Exprs, Interval, Node, Op, RangeEvaluator, Result, Span, VariableId};
 
 /// Calls `visit` with each valuation within `ranges` that meets all `conditions`, until it breaks. The order is
 /// arbitrary, but always the same. `poll` is called now and then, and may end the search with an error.
@@ -17,6 +18,14 @@ pub fn for_each_valuation(
     poll: &mut dyn FnMut() -> Result<()>,
     visit: &mut dyn FnMut(&[i64]) -> Result<ControlFlow<()>>,
 ) -> Result<()> {
+    if let Some(listed) = listed_valuations(exprs, ranges, conditions) {
+        for values in listed {
+            if visit(&values)?.is_break() {
+                break;
+            }
+        }
+        return Ok(());
+    }
     let mut search = Search::new(exprs, ranges, conditions);
     let mut consistent = search.narrow((0..search.clauses.len()).collect(), poll)?;
     // For each open decision: the length of the trail before it, and the half of the range that is still to try.
@@ -41,6 +50,42 @@ pub fn for_each_valuation(
         };
         search.restrict(variable, range);
         consistent = search.narrow(search.watchers[variable.index()].clone(), poll)?;
+    }
+}
+
+/// The valuations, if the one condition lists them, as `x=1 & y=0 | x=4 & y=2` does. The search would look at all its
+/// operands for each of them.
+fn listed_valuations(exprs: &Exprs, ranges: &[Interval], conditions: &[Condition]) -> Option<BTreeSet<Vec<i64>>> {
+    let [condition] = conditions else { return None };
+    let Node::Apply(Op::Or, operands) = exprs.node(condition.expr) else { return None };
+    let fixed: Vec<_> = ranges.iter().map(|range| range.is_point().then_some(range.lower as i64)).collect();
+    let mut listed = BTreeSet::new();
+    for &operand in operands {
+        let mut values = fixed.clone();
+        let mut is_possible = true;
+        for conjunct in exprs.conjuncts(operand) {
+            let (variable, value) = equation(exprs, conjunct)?;
+            let earlier = values[variable.index()].replace(value);
+            is_possible &= ranges[variable.index()].contains(value as f64) && earlier.is_none_or(|it| it == value);
+        }
+        if is_possible {
+            listed.insert(values.into_iter().collect::<Option<Vec<_>>>()?);
+        }
+    }
+    Some(listed)
+}
+
+/// The variable and the value of a condition such as `x=3`, `b` or `!b`.
+fn equation(exprs: &Exprs, id: ExprId) -> Option<(VariableId, i64)> {
+    let operands: Vec<_> = exprs.operands(id).iter().map(|&operand| exprs.node(operand)).collect();
+    match (exprs.node(id), &operands[..]) {
+        (Node::Variable(variable), _) => Some((*variable, 1)),
+        (Node::Apply(Op::Not, _), [Node::Variable(variable)]) => Some((*variable, 0)),
+        (
+            Node::Apply(Op::Equal, _),
+            [Node::Variable(variable), Node::Int(value)] | [Node::Int(value), Node::Variable(variable)],
+        ) => Some((*variable, *value)),
+        _ => None,
     }
 }
 

@@ -6,12 +6,12 @@ mod sweep;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use adaptcheck_check::{Constants, Diagnostic, Grid, Options, Request, Session, csv};
+use adaptcheck_check::{Constants, Diagnostic, Grid, Omissions, Options, Request, Session, csv};
 use clap::Args;
 
 use super::input::{Input, Selection};
 use super::output::{Output, refuse, refuse_overwriting};
-use super::render::{plot, print_report, terminal};
+use super::render::{plot, print_error, print_report, print_warning, terminal};
 use super::status::{Judge, Status};
 use progress::ProgressLine;
 
@@ -39,6 +39,9 @@ pub struct Check {
     /// Write the results as CSV; `-` prints them in place of the table
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
+    /// Write the value of each property in every state as CSV; `-` prints them in place of the table
+    #[arg(long, value_name = "FILE")]
+    values: Option<PathBuf>,
     /// Draw a sweep, a Pareto front or the regions of a partition as SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
@@ -51,17 +54,31 @@ impl Check {
             Err(error) => return refuse(&error, None, self.json).into(),
         };
         let is_sweep = grid.count() > 1;
+        if is_sweep && self.values.is_some() {
+            let error = Diagnostic::new("invalid_option", "`--values` takes one value for each constant");
+            return refuse(&error, None, self.json).into();
+        }
         request.options.witness_limit = self.witness_limit.unwrap_or(if is_sweep { 0 } else { Options::SUMMARY_LIMIT });
         // Stopping with a message is better than being killed by the kernel.
         request.options.max_memory =
             request.options.max_memory.or(crate::host::total_bytes().map(|total| total / 10 * 9));
-        let status = refuse_overwriting(&request, self.csv.iter().chain(&self.plot))
+        let status = refuse_overwriting(&request, self.csv.iter().chain(&self.plot).chain(&self.values))
             .and_then(|()| if is_sweep { sweep::run(&self, &request, &grid) } else { self.check_once(&request) });
         status.unwrap_or_else(|error| refuse(&error, Some(&request), self.json)).into()
     }
 
     fn check_once(&self, request: &Request) -> Result<Status, Diagnostic> {
-        let mut report = self.session(request, &[])?.check(&Constants::new(), &ProgressLine::for_states())?;
+        let mut session = self.session(request, &[])?;
+        let mut report = session.check(&Constants::new(), &ProgressLine::for_states())?;
+        let omissions = match &self.values {
+            Some(path) => session.write_values(
+                &Constants::new(),
+                &ProgressLine::for_states(),
+                &mut Output::create(path)?.stream(),
+            )?,
+            None => Omissions::default(),
+        };
+        omissions.add_to(&mut report);
         let mut judge = Judge::new(self.assert);
         if self.witness_limit.is_none() {
             report.summarise_witnesses();
@@ -71,8 +88,11 @@ impl Check {
             terminal::print_json(&report);
         } else if !self.prints_csv() {
             print_report(&report, Some(request));
+        } else {
+            omissions.errors.iter().for_each(|error| print_error(error, Some(request)));
+            omissions.warnings.iter().for_each(|warning| print_warning(warning, Some(request)));
         }
-        let status = judge.status(&report);
+        let status = omissions.errors.iter().map(Status::of_error).fold(judge.status(&report), Status::max);
         judge.finish();
         let picture = self.plot.as_ref().map(|path| (path, plot::report(&report)));
         if let Some(mut table) = self.csv_table(&Grid::default())? {
@@ -93,7 +113,7 @@ impl Check {
     }
 
     fn prints_csv(&self) -> bool {
-        self.csv.as_deref() == Some(Path::new("-"))
+        self.csv.iter().chain(&self.values).any(|path| path == Path::new("-"))
     }
 
     fn csv_table(&self, grid: &Grid) -> Result<Option<Output<'_>>, Diagnostic> {

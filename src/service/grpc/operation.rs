@@ -4,10 +4,10 @@ use super::messages::variant;
 use super::pb::{self, operation::Kind};
 use super::report::twin_enums;
 use crate::service::error::{Error, Result};
-use crate::service::operation::{self, Export, Operation};
+use crate::service::operation::{self, Export, Operation, StateValues};
 
 twin_enums! {
-    operation::ExportFormat { Prism, Dot, Net }
+    operation::ExportFormat { Prism, Dot, Net, Umb, Drn, Tra, Strat, Adv }
 }
 
 impl TryFrom<pb::Operation> for Operation {
@@ -15,10 +15,11 @@ impl TryFrom<pb::Operation> for Operation {
 
     fn try_from(message: pb::Operation) -> Result<Self> {
         Ok(match message.kind.ok_or_else(|| Error::malformed("the operation is empty, or of an unknown kind"))? {
-            Kind::Export(pb::Export { format, parameters, properties }) => {
+            Kind::Export(pb::Export { format, parameters, properties, controller, property }) => {
                 let format = variant::<pb::ExportFormat, _>("format", format)?.unwrap_or_default();
-                Self::Export(Export { format, parameters, properties })
+                Self::Export(Export { format, parameters, properties, controller, property })
             }
+            Kind::Values(pb::StateValues {}) => Self::Values(StateValues {}),
         })
     }
 }
@@ -26,9 +27,16 @@ impl TryFrom<pb::Operation> for Operation {
 impl From<Operation> for pb::Operation {
     fn from(operation: Operation) -> Self {
         let kind = match operation {
-            Operation::Export(Export { format, parameters, properties }) => {
-                Kind::Export(pb::Export { format: pb::ExportFormat::from(format).into(), parameters, properties })
+            Operation::Export(Export { format, parameters, properties, controller, property }) => {
+                Kind::Export(pb::Export {
+                    format: pb::ExportFormat::from(format).into(),
+                    parameters,
+                    properties,
+                    controller,
+                    property,
+                })
             }
+            Operation::Values(StateValues {}) => Kind::Values(pb::StateValues {}),
         };
         Self { kind: Some(kind) }
     }

@@ -25,7 +25,7 @@ macro_rules! twin_enums {
 pub(super) use twin_enums;
 
 twin_enums! {
-    check::Language { Prism, Profeat, Roles, Sb, Pios, Tbnet, Jani }
+    check::Language { Prism, Profeat, Roles, Sb, Pios, Tbnet, Jani, Explicit }
     check::Engine { Auto, Sparse, Symbolic }
     check::WitnessKind { Path, Lasso, Strategy }
     check::Memory { None, Steps, Automaton, Terms }

@@ -2,6 +2,7 @@
 
 mod export;
 mod files;
+mod values;
 
 use adaptcheck_check::{Constants, Diagnostic, Observer, Report, Request, Session};
 use serde::{Deserialize, Serialize};
@@ -9,6 +10,7 @@ use utoipa::ToSchema;
 
 pub use export::{Export, ExportFormat};
 pub use files::{Files, PackedFile};
+pub use values::StateValues;
 
 /// What a job does in place of a plain check: an object with one field, which names the operation.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -16,6 +18,8 @@ pub use files::{Files, PackedFile};
 pub enum Operation {
     /// Writes the model in another form.
     Export(Export),
+    /// Checks the model, and writes the value of each property in every state to `values.csv`.
+    Values(StateValues),
 }
 
 /// What an operation works on, in a worker's engine process.
@@ -32,6 +36,7 @@ impl Operation {
     pub fn name(&self) -> &'static str {
         match self {
             Self::Export(_) => "export",
+            Self::Values(_) => "values",
         }
     }
 
@@ -40,6 +45,7 @@ impl Operation {
         match self {
             Self::Export(export) if !export.parameters.is_empty() => Ok(()),
             Self::Export(_) => session.validate(&Constants::new()),
+            Self::Values(_) => session.validate_with_properties(&Constants::new()),
         }
     }
 
@@ -47,6 +53,7 @@ impl Operation {
     pub fn run(&self, workspace: Workspace) -> Result<Option<Report>, Diagnostic> {
         match self {
             Self::Export(export) => export.run(workspace).map(|()| None),
+            Self::Values(values) => values.run(workspace).map(Some),
         }
     }
 }

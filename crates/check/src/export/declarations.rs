@@ -10,7 +10,7 @@ use super::identifiers::Identifiers;
 pub struct FileVariable<'a> {
     pub identifier: String,
     name: &'a str,
-    ty: Type,
+    pub ty: Type,
     pub low: i64,
     pub high: i64,
 }

@@ -1,7 +1,8 @@
-//! Writes a lowered model as plain PRISM, or its state space or its net as DOT.
+//! Writes a lowered model as plain PRISM, its state space in an explicit format, or a picture of it or of its net as DOT.
 
 mod declarations;
 mod dot;
+mod explicit;
 mod expression;
 mod identifiers;
 mod layout;
@@ -16,7 +17,9 @@ use adaptcheck_lang::{Bindings, Member, Program};
 use adaptcheck_model::{Code, Error, Result};
 use adaptcheck_timed as timed;
 
-use crate::job::Context;
+pub use explicit::{ExplicitFile, ExplicitFormat, StateSpace, StrategyFormat};
+
+use crate::job::{Context, lower_program};
 use crate::{Constants, Diagnostic, Language, Request, Session};
 
 /// A model and its properties in plain PRISM.
@@ -32,15 +35,27 @@ pub struct Exported {
 pub fn to_prism(request: &Request, parameters: &[String]) -> Result<Exported, Diagnostic> {
     with_members(request, parameters, |program, members, context| {
         if members.iter().any(|member| member.model.structure.is_some() || member.model.components.is_some()) {
-            let message = format!("a model in the language `{}` cannot be written as PRISM", context.language);
-            return Err(
-                Error::new(Code::Unsupported, message).with_help("its state space can be drawn with `--format dot`")
-            );
+            return as_listed_prism(program, members, context);
         }
         let mut writer = prism::Writer::new(members);
         let properties = writer.properties(&program.headings()).map_err(|error| context.diagnostic(&error));
         Ok(Exported { model: writer.model()?, properties })
     })
+}
+
+/// A model whose rules for a step PRISM lacks, with a command for each choice of each reachable state.
+fn as_listed_prism(program: &dyn Program, members: &[Member], context: &Context) -> Result<Exported> {
+    let lacks = |what: &str| {
+        let message =
+            format!("the {what} of a model in the language `{}` cannot be written as PRISM", context.language);
+        Error::new(Code::Unsupported, message)
+    };
+    if members.iter().any(|member| !member.model.parameters.is_empty()) {
+        return Err(lacks("parameters"));
+    }
+    let has_properties = !program.headings().is_empty();
+    let properties = if has_properties { Err(context.diagnostic(&lacks("properties"))) } else { Ok(String::new()) };
+    Ok(Exported { model: explicit::list(members, context)?.to_prism()?, properties })
 }
 
 /// The reachable states of the request's model, for Graphviz. The request's limit on states applies.
@@ -75,11 +90,8 @@ fn with_members<T: Send>(
     write: impl FnOnce(&dyn Program, &[Member], &Context) -> Result<T> + Send,
 ) -> Result<T, Diagnostic> {
     Session::new(request.clone(), &[])?.with_job(&Constants::new(), &(), |job, bindings, context| {
-        let message =
-            format!("a model in the language `{}` is no DTMC or MDP, so it cannot be exported", context.language);
-        let program = job.program().ok_or_else(|| Error::new(Code::Unsupported, message))?;
-        job.prepare_program(bindings, context)?;
-        let members = program.lower(&Bindings { parameters: parameters.to_vec(), ..bindings.clone() })?;
+        let bindings = Bindings { parameters: parameters.to_vec(), ..bindings.clone() };
+        let (program, members) = lower_program(job, &bindings, context, "it cannot be exported")?;
         write(program, &members, context)
     })
 }

@@ -66,11 +66,7 @@ impl<'a> Writer<'a> {
     /// Gives back a `line` of the file, unless that would then be too large.
     pub fn counted(&mut self, line: String) -> Result<String> {
         self.bytes += line.len();
-        if self.bytes > MAX_BYTES {
-            let message = format!("in plain PRISM, this model would take more than {} MB", MAX_BYTES >> 20);
-            return Err(Error::new(Code::TooComplex, message));
-        }
-        Ok(line)
+        require_room(self.bytes).map(|()| line)
     }
 
     /// The properties. They may use formulas of the model, so they are to be written first.
@@ -242,6 +238,15 @@ impl<'a> Writer<'a> {
         }
         Ok(text)
     }
+}
+
+/// Refuses a file of so many `bytes`, if that is too large.
+pub fn require_room(bytes: usize) -> Result<()> {
+    if bytes > MAX_BYTES {
+        let message = format!("in plain PRISM, this model would take more than {} MB", MAX_BYTES >> 20);
+        return Err(Error::new(Code::TooComplex, message));
+    }
+    Ok(())
 }
 
 /// The initial state, if it is easily seen to be the only one. Then the file needs no `init` block.

@@ -14,6 +14,7 @@ mod reuse;
 mod roles;
 mod shapes;
 mod tally;
+mod values;
 mod witnesses;
 
 use std::time::Instant;
@@ -31,6 +32,7 @@ pub(crate) use names::UserNames;
 use reuse::Reuse;
 use roles::Variants;
 use tally::Tally;
+pub use values::Omissions;
 
 pub struct MarkovJob {
     program: Box<dyn Program>,

@@ -53,6 +53,14 @@ pub fn representative(bounds: Interval) -> f64 {
     }
     let middle = bounds.middle();
     let slack = ((bounds.upper - bounds.lower) / 2.0).min(middle.abs() * MAX_SHIFT);
-    let mut rounded = (0..=f64::DIGITS as usize).filter_map(|digits| format!("{middle:.digits$e}").parse::<f64>().ok());
-    rounded.find(|&short| (short - middle).abs() <= slack && bounds.contains(short)).unwrap_or(middle)
+    if slack == 0.0 {
+        return middle;
+    }
+    let rounded = |digits: usize| format!("{middle:.digits$e}").parse::<f64>().ok();
+    let near =
+        |digits: usize| rounded(digits).filter(|&short| (short - middle).abs() <= slack && bounds.contains(short));
+    // More digits are never further from the middle, so the fewest can be found by bisection.
+    let counts: [usize; f64::DIGITS as usize + 1] = std::array::from_fn(|digits| digits);
+    let fewest = counts.partition_point(|&digits| near(digits).is_none());
+    counts.get(fewest).and_then(|&digits| near(digits)).unwrap_or(middle)
 }

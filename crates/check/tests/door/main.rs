@@ -15,6 +15,7 @@ mod debugging;
 mod deeper;
 mod engines;
 mod exact;
+mod explicit;
 mod games;
 mod grammar;
 mod intervals;

@@ -1,5 +1,7 @@
 //! Tests many guards at once. A few bits of the state pick a row of a table, which has a bit for each guard that those
 //! bits do not rule out. What no table decides is evaluated, for the guards that are left.
+//!
+//! That takes time in proportion to the number of guards. If they are very many, a `tree` may first pick a few.
 
 use std::collections::BTreeMap;
 
@@ -7,6 +9,7 @@ use adaptcheck_model::{ExprId, Fault, Model};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
+use super::tree::{Confinements, RangeTree};
 use super::{Code, CodeId, Evaluator, Field};
 
 const ROW_WORDS: usize = 4;
@@ -17,6 +20,10 @@ const SHARED_BITS: u32 = 8;
 const MAX_BITS: u32 = 12;
 /// Tables are made until they have taken this many steps, some tens of milliseconds at most.
 const BUDGET: u64 = 16_000_000;
+/// Fewer guards never get a tree.
+const TREE_GUARDS: usize = 2 * BLOCK_GUARDS;
+/// Tables decide about so many guards in the time that it takes to evaluate one.
+const GUARDS_PER_EVALUATION: usize = 64;
 
 type Row = [u64; ROW_WORDS];
 
@@ -31,18 +38,25 @@ struct Block {
 
 pub struct GuardIndex {
     blocks: Vec<Block>,
+    /// If there is one, there are no blocks, and every guard is undecided.
+    tree: Option<RangeTree>,
     /// For each guard that is undecided, what is left of it.
     rests: Vec<Option<CodeId>>,
 }
 
 /// The guards that hold in a state.
-pub struct Matches(Vec<Row>);
+pub struct Matches {
+    /// Those that the blocks found.
+    rows: Vec<Row>,
+    /// Those that the tree found, in order.
+    listed: Vec<u32>,
+}
 
 impl Matches {
-    /// A bit for each guard.
+    /// A bit for each guard, if the index [has bits](GuardIndex::has_bits).
     #[inline(always)]
     pub fn words(&self) -> &[u64] {
-        self.0.as_flattened()
+        self.rows.as_flattened()
     }
 
     #[inline(always)]
@@ -53,24 +67,37 @@ impl Matches {
                 bits &= bits - 1;
             }
         }
+        self.listed.iter().for_each(|&guard| visit(guard as usize));
     }
 }
 
 impl GuardIndex {
     pub fn new(model: &Model, guards: &[ExprId], code: &mut Code) -> Self {
+        if let Some(tree) = quicker_tree(guards, code) {
+            let rests = guards.iter().map(|&guard| Some(code.conjunction(&model.exprs.conjuncts(guard)))).collect();
+            return Self { blocks: Vec::new(), tree: Some(tree), rests };
+        }
         let mut builder = Builder { model, code, falsities: FxHashMap::default(), rests: Vec::new(), work: 0 };
         let blocks = guards.chunks(BLOCK_GUARDS).map(|guards| builder.block(guards)).collect();
-        Self { blocks, rests: builder.rests }
+        Self { blocks, tree: None, rests: builder.rests }
+    }
+
+    /// Whether [`Matches::words`] tells all the guards that hold.
+    pub fn has_bits(&self) -> bool {
+        self.tree.is_none()
     }
 
     pub fn matches(&self) -> Matches {
-        Matches(vec![Row::default(); self.blocks.len()])
+        Matches { rows: vec![Row::default(); self.blocks.len()], listed: Vec::new() }
     }
 
     /// Finds the guards that hold in `state`, or else one that has a fault there.
     #[inline(always)]
     pub fn find(&self, state: &[u64], evaluator: &mut Evaluator, matches: &mut Matches) -> Result<(), (usize, Fault)> {
-        for (number, (block, found)) in self.blocks.iter().zip(&mut matches.0).enumerate() {
+        if let Some(tree) = &self.tree {
+            return self.find_in_tree(tree, state, evaluator, &mut matches.listed);
+        }
+        for (number, (block, found)) in self.blocks.iter().zip(&mut matches.rows).enumerate() {
             let narrow = |left, (field, rows): &(Field, Vec<Row>)| both(left, rows[field.read(state) as usize]);
             *found = block.tables.iter().fold(block.present, narrow);
             let undecided = both(*found, block.undecided);
@@ -88,6 +115,42 @@ impl GuardIndex {
         }
         Ok(())
     }
+
+    #[inline(never)]
+    fn find_in_tree(
+        &self,
+        tree: &RangeTree,
+        state: &[u64],
+        evaluator: &mut Evaluator,
+        listed: &mut Vec<u32>,
+    ) -> Result<(), (usize, Fault)> {
+        listed.clear();
+        tree.for_each_candidate(state, &mut |guard| listed.push(guard));
+        listed.sort_unstable();
+        let mut kept = 0;
+        for at in 0..listed.len() {
+            let guard = listed[at] as usize;
+            let truth = self.rests[guard].map_or(Ok(1.0), |rest| evaluator.evaluate(rest, state));
+            if truth.map_err(|fault| (guard, fault))? != 0.0 {
+                listed[kept] = listed[at];
+                kept += 1;
+            }
+        }
+        listed.truncate(kept);
+        Ok(())
+    }
+}
+
+/// A tree for the `guards`, if a state would take less time with it than with tables.
+fn quicker_tree(guards: &[ExprId], code: &Code) -> Option<RangeTree> {
+    if guards.len() < TREE_GUARDS {
+        return None;
+    }
+    let ranges = Confinements::new(guards, code);
+    let lacks_table = |&guard: &u32| ranges.of(guard).any(|range| range.field.bits() > MAX_BITS);
+    let evaluations = guards.len() / GUARDS_PER_EVALUATION + (0..guards.len() as u32).filter(lacks_table).count();
+    let (tree, candidates) = ranges.tree();
+    (candidates < evaluations as f64).then_some(tree)
 }
 
 #[inline(always)]

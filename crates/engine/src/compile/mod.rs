@@ -10,6 +10,7 @@ mod layout;
 mod lookup;
 mod program;
 mod reals;
+mod tree;
 
 pub use code::{Code, evaluation_roundings};
 pub use guards::{GuardIndex, Matches};

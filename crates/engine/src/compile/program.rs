@@ -5,6 +5,7 @@ use adaptcheck_model::{Estimate, Fault, Op, Type};
 use super::Field;
 use super::lookup::Lookup;
 use super::reals::{Conversion, ExactCache, RealInstruction};
+use super::tree::RangeTree;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct CodeId(pub(super) u32);
@@ -21,6 +22,8 @@ pub(super) enum Instruction {
         tests: Box<[Test]>,
         others: Box<[CodeId]>,
     },
+    /// A long disjunction, of whose operands the tree picks those that may hold.
+    Any(Box<(RangeTree, Box<[CodeId]>)>),
     /// An operator on integers or booleans.
     Binary(Op, Type, CodeId, CodeId),
     /// An `If` or a `Select`.
@@ -127,6 +130,13 @@ impl<'a> Evaluator<'a> {
         value
     }
 
+    #[inline(never)]
+    fn any(&mut self, tree: &RangeTree, operands: &[CodeId], state: &[u64]) -> bool {
+        let mut holds = false;
+        tree.for_each_candidate(state, &mut |at| holds = holds || self.value(operands[at as usize], state) != 0.0);
+        holds
+    }
+
     fn compound(&mut self, instruction: &'a Instruction, state: &[u64]) -> f64 {
         let result = match instruction {
             Instruction::Test(test) => return f64::from(test.holds(state)),
@@ -135,6 +145,7 @@ impl<'a> Evaluator<'a> {
                     || others.iter().any(|&other| (self.value(other, state) != 0.0) == *deciding);
                 return f64::from(is_decided == *deciding);
             }
+            Instruction::Any(indexed) => return f64::from(self.any(&indexed.0, &indexed.1, state)),
             Instruction::Binary(op, ty, left, right) => {
                 op.compute(*ty, self.value(*left, state), self.value(*right, state))
             }

@@ -4,6 +4,7 @@ mod approach;
 mod not_enabled;
 mod searches;
 mod spaces;
+mod values;
 
 pub use approach::error_witness;
 pub use spaces::{explore, explore_parametric, explore_while};

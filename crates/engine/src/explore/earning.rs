@@ -1,9 +1,10 @@
 //! What a state, a step and a choice earn, stated once for every sort of number.
 
 use adaptcheck_model::{
-    Annotation, CommandId, Composition, Earner, Error, ExprId, Model, Result, RewardId, RewardItem, SyncId, Time,
+    CommandId, Composition, Earner, Error, ExprId, Model, Result, RewardId, RewardItem, SyncId, Time,
 };
-use fixedbitset::FixedBitSet;
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
 
 use super::arithmetic::Arithmetic;
 use super::{Space, Step, Stepper, arithmetic, in_state};
@@ -28,22 +29,45 @@ pub struct Items<'a> {
     structure: RewardId,
     pub items: &'a [RewardItem],
     program: Program,
+    /// It has each distinct guard once, so that a guard which the items of many actions share is tested once.
     index: GuardIndex,
-    /// For each item, the synchronisations that earn it. A set is quicker to ask than the item's own list.
-    syncs: Vec<FixedBitSet>,
+    groups: Vec<Group>,
+}
+
+/// The items that have one guard.
+struct Group {
+    first: u32,
+    for_states: Vec<u32>,
+    /// Each item with each synchronisation that earns it, sorted by those.
+    for_steps: Vec<(SyncId, u32)>,
 }
 
 impl<'a> Items<'a> {
     pub fn new(model: &'a Model, space: &'a Space, structure: RewardId) -> Self {
         let items = &model.rewards[structure.index()].items;
+        let mut by_guard = IndexMap::<ExprId, Group, FxBuildHasher>::default();
+        for (number, item) in (0..).zip(items) {
+            let empty = Group { first: number, for_states: Vec::new(), for_steps: Vec::new() };
+            let group = by_guard.entry(item.guard).or_insert(empty);
+            match &item.earner {
+                Earner::State => group.for_states.push(number),
+                Earner::Steps { syncs, .. } => group.for_steps.extend(syncs.iter().map(|&sync| (sync, number))),
+            }
+        }
+        let (guards, mut groups): (Vec<_>, Vec<_>) = by_guard.into_iter().unzip();
+        for group in &mut groups {
+            group.for_steps.sort_unstable();
+            group.for_steps.dedup();
+        }
         let mut code = Code::new(model, space.layout());
-        let guards: Vec<ExprId> = items.iter().map(|item| item.guard).collect();
         let index = GuardIndex::new(model, &guards, &mut code);
-        let syncs = |item: &RewardItem| match &item.earner {
-            Earner::State => FixedBitSet::new(),
-            Earner::Steps { syncs, .. } => syncs.iter().map(|sync| sync.index()).collect(),
-        };
-        Self { model, space, structure, items, program: code.program, index, syncs: items.iter().map(syncs).collect() }
+        Self { model, space, structure, items, program: code.program, index, groups }
+    }
+
+    /// The same structure, in which only steps earn.
+    pub fn without_state_items(mut self) -> Self {
+        self.groups.iter_mut().for_each(|group| group.for_states.clear());
+        self
     }
 
     pub fn has_step_items(&self) -> bool {
@@ -63,11 +87,6 @@ impl<'a> Items<'a> {
         let span = model.blamed_item(structure, &space.values(state)).map(|item| item.span);
         in_state(error.near(span), model, space.layout(), space.packed(state))
     }
-
-    #[inline]
-    fn is_earned(&self, item: usize, sync: SyncId, carried: &[Annotation]) -> bool {
-        self.syncs[item].contains(sync.index()) && self.items[item].earner.accepts(carried)
-    }
 }
 
 pub struct Earning<'a> {
@@ -82,7 +101,8 @@ struct Holding<'a> {
     items: &'a Items<'a>,
     state: usize,
     for_states: Vec<usize>,
-    for_steps: Vec<usize>,
+    /// Those of each group whose guard holds.
+    for_steps: Vec<&'a [(SyncId, u32)]>,
 }
 
 impl Holding<'_> {
@@ -102,7 +122,12 @@ impl Holding<'_> {
 
     #[inline]
     fn earned_by(&self, step: Step) -> impl Iterator<Item = usize> {
-        self.for_steps.iter().copied().filter(move |&item| self.items.is_earned(item, step.sync, step.annotations))
+        let of_sync = self.for_steps.iter().flat_map(move |entries| {
+            let first = entries.partition_point(|&(sync, _)| sync < step.sync);
+            entries[first..].iter().take_while(move |&&(sync, _)| sync == step.sync)
+        });
+        let items = of_sync.map(|&(_, item)| item as usize);
+        items.filter(move |&item| self.items.items[item].earner.accepts(step.annotations))
     }
 
     /// The rate at which a step fires: the product of its commands' total rates.
@@ -125,11 +150,11 @@ impl Earning<'_> {
     #[inline]
     pub fn enter(&mut self, state: usize) -> Result<()> {
         let Self { evaluator, matches, holding, .. } = self;
-        let Items { model, space, items, index, .. } = holding.items;
+        let Items { model, space, items, index, groups, .. } = holding.items;
         evaluator.next_state();
-        if let Err((item, fault)) = index.find(space.packed(state), evaluator, matches) {
+        if let Err((group, fault)) = index.find(space.packed(state), evaluator, matches) {
             return Err(in_state(
-                arithmetic(fault, Some(items[item].span)),
+                arithmetic(fault, Some(items[groups[group].first as usize].span)),
                 model,
                 space.layout(),
                 space.packed(state),
@@ -138,9 +163,12 @@ impl Earning<'_> {
         holding.state = state;
         holding.for_states.clear();
         holding.for_steps.clear();
-        matches.for_each(|item| match items[item].earner {
-            Earner::State => holding.for_states.push(item),
-            Earner::Steps { .. } => holding.for_steps.push(item),
+        matches.for_each(|group| {
+            let Group { for_states, for_steps, .. } = &groups[group];
+            holding.for_states.extend(for_states.iter().map(|&item| item as usize));
+            if !for_steps.is_empty() {
+                holding.for_steps.push(for_steps);
+            }
         });
         Ok(())
     }

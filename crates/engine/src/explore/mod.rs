@@ -64,7 +64,7 @@ pub use moves::Move;
 pub use parametric::ParametricModel;
 pub use probe::Probe;
 pub(crate) use rewards::Earners;
-pub use rewards::{choice_rewards, reward_rates, state_rewards};
+pub use rewards::{choice_rewards, reward_rates, state_rewards, transition_rewards};
 pub use search::{Rewriter, Rewriting, Scope, explore_part, explore_scope};
 pub use space::Space;
 pub use steps::{Step, Stepper};

@@ -23,7 +23,7 @@ const TERM_ROUNDINGS: usize = 8;
 
 /// What each state earns by itself.
 pub fn state_rewards(model: &Model, space: &Space, structure: RewardId) -> Result<Vec<f64>> {
-    let compiled = CompiledRewards::new(model, space, structure);
+    let compiled = CompiledRewards::new(Items::new(model, space, structure));
     let readers = PerThread::new(|| compiled.reader(false));
     let mut rewards = vec![0.0; space.state_count()];
     let fill = |(chunk, rewards): (usize, &mut [f64])| {
@@ -40,23 +40,23 @@ pub fn state_rewards(model: &Model, space: &Space, structure: RewardId) -> Resul
 /// What each choice earns, with the reward of its state. In continuous time, that is the expected reward of one visit to
 /// the state: its reward rate divided by its exit rate.
 pub fn choice_rewards(model: &Model, space: &Space, structure: RewardId, control: &Control) -> Result<Vec<f64>> {
-    rewards_over(&space.exit_rates, model, space, structure, control)
+    rewards_over(&space.exit_rates, Items::new(model, space, structure), control)
+}
+
+/// What each choice earns without the reward of its state. If it merges several steps, that is their expected reward.
+pub fn transition_rewards(model: &Model, space: &Space, structure: RewardId, control: &Control) -> Result<Vec<f64>> {
+    rewards_over(&space.exit_rates, Items::new(model, space, structure).without_state_items(), control)
 }
 
 /// What each state of a CTMC earns in a unit of time, by itself and by its transitions.
 pub fn reward_rates(model: &Model, space: &Space, structure: RewardId, control: &Control) -> Result<Vec<f64>> {
-    rewards_over(&[], model, space, structure, control)
+    rewards_over(&[], Items::new(model, space, structure), control)
 }
 
 /// What each choice earns, divided by its state's entry in `exit_rates` if that has a finite one.
-fn rewards_over(
-    exit_rates: &[f64],
-    model: &Model,
-    space: &Space,
-    structure: RewardId,
-    control: &Control,
-) -> Result<Vec<f64>> {
-    let compiled = CompiledRewards::new(model, space, structure);
+fn rewards_over(exit_rates: &[f64], items: Items, control: &Control) -> Result<Vec<f64>> {
+    let space = items.space;
+    let compiled = CompiledRewards::new(items);
     let readers = PerThread::new(|| compiled.reader(compiled.items.has_step_items()));
     let matrix = &space.matrix;
     let mut rewards = vec![0.0; matrix.choice_count()];
@@ -122,8 +122,8 @@ struct CompiledRewards<'a> {
 }
 
 impl<'a> CompiledRewards<'a> {
-    fn new(model: &'a Model, space: &'a Space, structure: RewardId) -> Self {
-        let items = Items::new(model, space, structure);
+    fn new(items: Items<'a>) -> Self {
+        let Items { model, space, .. } = items;
         let mut code = Code::new(model, space.layout());
         let mut term = |id: ExprId| Term {
             code: code.compile_within(id, TERM_ROUNDINGS),

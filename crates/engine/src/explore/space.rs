@@ -1,6 +1,6 @@
 //! A model's reachable states and transitions.
 
-use adaptcheck_model::{Composition, Control, Error, ExprId, Model, Owner, Result, Weight};
+use adaptcheck_model::{Composition, Control, Error, ExprId, Model, Owner, Result, SyncId, Weight};
 use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 
@@ -112,6 +112,37 @@ impl Space {
             })?;
         }
         Ok(owned)
+    }
+
+    /// The numbers of all states, in the order of their variables' values.
+    pub fn sorted_states(&self) -> Vec<u32> {
+        let values = |state: u32| self.layout().values(self.packed(state as usize));
+        let mut states: Vec<_> = (0..self.state_count() as u32).collect();
+        states.par_sort_unstable_by(|&left, &right| values(left).cmp(values(right)));
+        states
+    }
+
+    /// For each choice, the synchronisation of its step. A choice that merges several steps has none, and neither has
+    /// the loop of a deadlock or a move of an S[B] system.
+    pub fn choice_syncs(&self, model: &Model, control: &Control) -> Result<Vec<Option<SyncId>>> {
+        let mut stepper = self.generator(model).stepper();
+        let mut syncs = vec![None; self.matrix.choice_count()];
+        let mut steps = Vec::new();
+        for state in (0..self.state_count()).filter(|&state| model.structure.is_none() && !self.is_deadlock(state)) {
+            if state % CHUNK == 0 {
+                control.poll()?;
+            }
+            steps.clear();
+            stepper.for_each(self.packed(state), |step, _| {
+                steps.push(Some(step.sync));
+                Ok(())
+            })?;
+            let choices = self.matrix.choices(state);
+            if choices.len() == steps.len() {
+                syncs[choices].copy_from_slice(&steps);
+            }
+        }
+        Ok(syncs)
     }
 
     /// Those of the first `count` states in which a condition on the variables holds.

@@ -45,7 +45,7 @@ impl<'a> Stepper<'a> {
             annotations: Vec::new(),
             tags: vec![None; generator.model.tags.len()],
         };
-        let cache = StepCache::new(generator.deferred.iter().all(Vec::is_empty));
+        let cache = StepCache::new(generator.index.has_bits() && generator.deferred.iter().all(Vec::is_empty));
         Self { search, cache, overlaps: OverlapFinder::new(generator.model), sieve: Sieve::new(generator.model) }
     }
 

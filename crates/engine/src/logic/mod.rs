@@ -131,7 +131,7 @@ impl<'a> Checker<'a> {
     }
 
     /// Who chooses where in the model's `game`.
-    fn turns(&self, game: &Game) -> Result<&Turns> {
+    pub(crate) fn turns(&self, game: &Game) -> Result<&Turns> {
         if let Some(known) = self.turns.get() {
             return Ok(known);
         }

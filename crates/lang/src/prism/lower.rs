@@ -126,6 +126,15 @@ pub fn model<'a>(mut context: Context<'a>, file: &'a ast::File) -> Result<PrismS
     Ok(scope)
 }
 
+/// The scope for the properties of a model that another language has lowered, with its variables under their names.
+pub fn scope_of_variables(context: Context<'_>) -> Result<PrismScope<'_>> {
+    let mut scope = PrismScope { context, variables: IndexMap::new(), view: View::default() };
+    for variable in scope.context.model.variables.clone() {
+        scope.declare(&Name { text: variable.name.into(), span: variable.span }, variable.ty, None)?;
+    }
+    Ok(scope)
+}
+
 /// Refuses a command that begins with `<>` where that cannot mean rates.
 fn check_markovian(kind: ModelKind, command: &ast::Command) -> Result<()> {
     if command.is_markovian && kind.weight(true) != Weight::Rate {

@@ -3,12 +3,13 @@
 mod ranges;
 mod reals;
 
-use adaptcheck_model::{ExprId, Model, Node, Op, Type};
+use adaptcheck_model::{ExprId, Exprs, Model, Node, Op, Type};
 use rustc_hash::FxHashMap;
 
 use super::lookup::Lookup;
 use super::program::{Instruction, Test};
 use super::reals::RealId;
+use super::tree::Confinements;
 use super::{CodeId, Field, Layout, Program};
 
 pub use reals::evaluation_roundings;
@@ -19,6 +20,8 @@ const REMEMBERED_COST: u32 = 32;
 const MAX_ENTRIES: usize = 1 << 18;
 /// The steps that reading a look-up table takes.
 const LOOKUP_COST: u32 = 2;
+/// A disjunction with so many operands may be indexed, as a label that lists its states one by one needs to be.
+const INDEXED_OPERANDS: usize = 64;
 
 /// Compiles expressions into one [`Program`].
 pub struct Code<'a> {
@@ -58,6 +61,10 @@ impl<'a> Code<'a> {
         }
     }
 
+    pub(super) fn exprs(&self) -> &'a Exprs {
+        &self.model.exprs
+    }
+
     /// Compiles an expression over variables. A real one is evaluated to within its [`evaluation_roundings`]. A
     /// parameter or a query evaluates to NaN.
     pub fn compile(&mut self, id: ExprId) -> CodeId {
@@ -89,6 +96,9 @@ impl<'a> Code<'a> {
         }
         if exprs.has_real_operand(id) {
             return self.compile_decision(id, *op, operands);
+        }
+        if let Some(code) = (*op == Op::Or).then(|| self.indexed_disjunction(operands)).flatten() {
+            return code;
         }
         if let Op::And | Op::Or = op {
             return self.connect(*op == Op::Or, operands);
@@ -166,6 +176,22 @@ impl<'a> Code<'a> {
 
     pub fn conjunction(&mut self, conjuncts: &[ExprId]) -> CodeId {
         if let [only] = conjuncts { self.compile(*only) } else { self.connect(false, conjuncts) }
+    }
+
+    /// Compiles a long disjunction so that a state tests only a few operands, if their ranges allow that.
+    fn indexed_disjunction(&mut self, operands: &[ExprId]) -> Option<CodeId> {
+        if operands.len() < INDEXED_OPERANDS {
+            return None;
+        }
+        let (tree, candidates) = Confinements::new(operands, self).tree();
+        if candidates > operands.len() as f64 / 4.0 {
+            return None;
+        }
+        let codes: Box<[_]> = operands.iter().map(|&operand| self.compile_plain(operand)).collect();
+        // The tree tests them in an order of its own, which only a fault could tell.
+        let is_faultless = codes.iter().all(|code| self.sizes[code.0 as usize].is_some());
+        let cost = LOOKUP_COST + candidates as u32;
+        is_faultless.then(|| self.push_costing(Instruction::Any(Box::new((tree, codes))), cost, &[]))
     }
 
     /// Compiles a disjunction if the `deciding` truth is `true`, and otherwise a conjunction.

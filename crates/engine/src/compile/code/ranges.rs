@@ -5,6 +5,7 @@ use adaptcheck_model::{ExprId, Node, Op, Type};
 use super::Code;
 use crate::compile::Field;
 use crate::compile::program::Test;
+use crate::compile::tree::Confinement;
 
 /// A greater constant is not folded into a load. With a variable below 2^52, the sum then stays below 2^53.
 const MAX_OFFSET: f64 = 1e9;
@@ -48,6 +49,23 @@ impl Code<'_> {
                 }
             }
             _ => None,
+        }
+    }
+
+    /// The range of a field outside which `id` is false, if it is a test of one. `id` is no conjunction.
+    pub(in crate::compile) fn confinement(&self, id: ExprId) -> Option<Confinement> {
+        let Test { word, inside, mask, from, width } = self.test(id).filter(|test| test.mask != 0)?;
+        let shift = mask.trailing_zeros();
+        let field = Field { word, shift, mask: mask >> shift };
+        let (first, last) = (from >> shift, (from + width) >> shift);
+        // A negated conjunction may test bits that lie apart, and those are no number.
+        let is_contiguous = (field.mask.wrapping_add(1)).is_power_of_two();
+        match inside {
+            _ if !is_contiguous => None,
+            true => Some(Confinement { field, first, last }),
+            false if first == 0 && last < field.mask => Some(Confinement { field, first: last + 1, last: field.mask }),
+            false if first > 0 && last == field.mask => Some(Confinement { field, first: 0, last: first - 1 }),
+            false => None,
         }
     }
 

@@ -1,0 +1,165 @@
+//! The value of each property in every reachable state, as CSV.
+
+mod columns;
+
+use std::io::{self, Write};
+
+use adaptcheck_engine::{Checker, Outcome, Settings, explore};
+use adaptcheck_lang::{Heading, Member};
+use adaptcheck_model::{Code, Error, Interval, Result, Type};
+use rayon::prelude::*;
+
+use super::{candidates, numbers};
+use crate::job::{Context, lower_program};
+use crate::{Constants, Diagnostic, Observer, Report, Session, Value, Warning, csv};
+use columns::{Cells, Columns};
+
+/// So many rows are put into text at a time, and one thread takes so many of them.
+const BATCH_ROWS: usize = 1 << 16;
+const CHUNK_ROWS: usize = 1 << 10;
+
+/// What [`Session::write_values`] could not do.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Omissions {
+    /// For each property that lacks rows, why.
+    pub errors: Vec<Diagnostic>,
+    /// For each property whose bounds miss the precision in some states, how many those are.
+    pub warnings: Vec<Diagnostic>,
+}
+
+impl Omissions {
+    /// Adds to the report of the same session a warning for each omission that it does not explain already.
+    pub fn add_to(&self, report: &mut Report) {
+        let is_known = |error: &Diagnostic| report.results.iter().any(|result| result.error.as_ref() == Some(error));
+        let unexplained = self.errors.iter().filter(|error| !is_known(error)).map(|error| Diagnostic {
+            message: format!("the values of the states lack this property: {}", error.message),
+            ..error.clone()
+        });
+        let diagnostics = unexplained.chain(self.warnings.iter().cloned());
+        report.warnings.extend(diagnostics.map(|diagnostic| Warning { diagnostic, witness: None }));
+    }
+}
+
+impl Session {
+    /// Writes a CSV with a row for each reachable state and property. Its columns are the variables, the features that
+    /// can be switched, and then `property`, `value`, `lower` and `upper`.
+    ///
+    /// The rows of a property follow each other, in the order of the states of [`state_space`](Self::state_space). Only
+    /// a few of them are held at a time, and the `output` needs no buffer.
+    ///
+    /// ```
+    /// use adaptcheck_check::{Constants, Request, Session, Text};
+    ///
+    /// let model = Text { name: "up.prism".into(), source: "mdp module m s : [0..1]; [] true -> (s'=1); endmodule".into() };
+    /// let request = Request { model, queries: vec!["Pmax=? [ F s=0 ]".into()], ..Request::default() };
+    /// let mut table = Vec::new();
+    /// Session::new(request, &[])?.write_values(&Constants::new(), &(), &mut table)?;
+    /// assert_eq!(table, b"s,property,value,lower,upper\r\n0,Pmax=? [ F s=0 ],1,1,1\r\n1,Pmax=? [ F s=0 ],0,0,0\r\n");
+    /// # Ok::<(), adaptcheck_check::Diagnostic>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the model is refused or is a timed net, if no property has values in states, or if `output` fails.
+    pub fn write_values(
+        &mut self,
+        point: &Constants,
+        observer: &dyn Observer,
+        output: &mut (dyn Write + Send),
+    ) -> Result<Omissions, Diagnostic> {
+        let mut sink = Sink { output, failure: None };
+        let written = self.with_job(point, observer, |job, bindings, context| {
+            let (program, members) = lower_program(job, bindings, context, "its states have no values")?;
+            write(&program.headings(), &members, context, &mut sink)
+        });
+        sink.failure.map_or(written, |cause| Err(Diagnostic::new("io", format!("cannot write the values: {cause}"))))
+    }
+}
+
+struct Sink<'a> {
+    output: &'a mut (dyn Write + Send),
+    failure: Option<io::Error>,
+}
+
+impl Sink<'_> {
+    fn write(&mut self, text: &str) -> Result<()> {
+        self.failure = self.output.write_all(text.as_bytes()).err();
+        if self.failure.is_some() { Err(Error::new(Code::Cancelled, "the output has failed")) } else { Ok(()) }
+    }
+}
+
+fn write(headings: &[Heading], members: &[Member], context: &Context, sink: &mut Sink) -> Result<Omissions> {
+    let columns = Columns::new(members);
+    sink.write(&columns.header())?;
+    let precision = context.options.precision;
+    let mut errors = vec![None; headings.len()];
+    let mut imprecise = vec![0; headings.len()];
+    for (index, Member { model, properties }) in members.iter().enumerate() {
+        if properties.is_empty() || !candidates::is_needed(members, index) {
+            continue;
+        }
+        context.begin_member(index);
+        let space = explore(model, context.control)?;
+        let checker = Checker::new(model, &space, Settings { precision, witness_limit: 0 }, context.control)?;
+        let cells = columns.cells(index, model, &space)?;
+        let states = space.sorted_states();
+        for (at, property) in properties.iter().enumerate() {
+            context.begin_property(at, properties.len());
+            let solved = property.clone().and_then(|id| Ok((model.exprs.ty(id), checker.state_values(id)?)));
+            match solved {
+                _ if errors[at].is_some() => {}
+                Ok((ty, values)) => {
+                    let misses = values.iter().filter(|&&bounds| Outcome::Single(bounds).imprecision(ty) > precision);
+                    imprecise[at] += misses.count();
+                    let rows = Rows { cells: &cells, property: csv::text(&headings[at].text), values, ty, precision };
+                    rows.write(&states, context, sink)?;
+                }
+                Err(error) if error.code == Code::Cancelled => return Err(error),
+                Err(error) if error.code == Code::OtherCandidate => {}
+                Err(error) => errors[at] = Some(error.at(headings[at].span)),
+            }
+        }
+    }
+    if errors.iter().all(Option::is_some) {
+        let nothing = Error::new(Code::InvalidProperty, "the states have no values, since there is no property");
+        return Err(errors.into_iter().flatten().next().unwrap_or(nothing));
+    }
+    let warning = |(count, heading): (&usize, &Heading)| {
+        let message = format!("in {count} of the states, the bounds of this property miss the precision");
+        (*count > 0).then(|| context.diagnostic(&Error::new(Code::Imprecise, message).at(heading.span)))
+    };
+    Ok(Omissions {
+        errors: errors.iter().flatten().map(|error| context.diagnostic(error)).collect(),
+        warnings: imprecise.iter().zip(headings).filter_map(warning).collect(),
+    })
+}
+
+/// The rows of one property in one member.
+struct Rows<'a> {
+    cells: &'a Cells<'a>,
+    /// As a cell.
+    property: String,
+    values: Vec<Interval>,
+    ty: Type,
+    precision: f64,
+}
+
+impl Rows<'_> {
+    fn write(&self, states: &[u32], context: &Context, sink: &mut Sink) -> Result<()> {
+        for batch in states.chunks(BATCH_ROWS) {
+            context.control.poll()?;
+            let text_of = |states: &[u32]| states.iter().map(|&state| self.row(state as usize)).collect();
+            let texts: Vec<String> = batch.par_chunks(CHUNK_ROWS).map(text_of).collect();
+            texts.iter().try_for_each(|text| sink.write(text))?;
+        }
+        Ok(())
+    }
+
+    fn row(&self, state: usize) -> String {
+        let fields = numbers::fields(Outcome::Single(self.values[state]), self.ty, self.precision);
+        let value = csv::or_empty(Some(fields.value).filter(|value| *value != Value::Null));
+        let [lower, upper] = [fields.lower, fields.upper].map(csv::or_empty);
+        csv::line(self.cells.of(state).chain([self.property.clone(), value, lower, upper]))
+    }
+}
