@@ -8,6 +8,8 @@ import { editor } from "./editor.js";
 
 const ENGINES = ["auto", "sparse", "symbolic"];
 const PROPERTY_FILE = /\.(props|fprops|pctl|csl)$/i;
+/** What goes with a `.tra` file. */
+const SIBLING_FILE = /\.(sta|lab|srew|trew)$/i;
 
 /** With `kind` and `id`, starts from what that job or sweep was given. */
 export async function compose({ root, signal, setTitle }, kind, id) {
@@ -188,7 +190,8 @@ export async function compose({ root, signal, setTitle }, kind, id) {
     const files = await Promise.all([...target.files].map(read)).finally(() => (target.value = ""));
     if (signal.aborted) return;
     const properties = files.find((file) => PROPERTY_FILE.test(file.name));
-    const isIncluded = (file) => files.some((other) => other.source.includes(`"${file.name}"`));
+    const isIncluded = (file) =>
+      SIBLING_FILE.test(file.name) || files.some((other) => other.source.includes(`"${file.name}"`));
     const models = files.filter((file) => file !== properties).sort((a, b) => isIncluded(a) - isIncluded(b));
     replace({
       ...draft,

@@ -15,6 +15,7 @@ export const LANGUAGES = [
   { id: "sb", title: "S[B] adaptability", extensions: ["sb"] },
   { id: "pios", title: "I/O components", extensions: ["pios"] },
   { id: "tbnet", title: "Timed nets", extensions: ["tbn", "pnml"] },
+  { id: "explicit", title: "Explicit states", extensions: ["tra", "drn", "umb"] },
 ];
 
 export const languageOf = (name) => LANGUAGES.find((it) => it.extensions.includes(name.split(".").pop().toLowerCase()));

@@ -27,9 +27,16 @@ export async function showJob(view, id) {
   view.root.append(html("div", { class: "stack" }, summary(report), results, warnings, downloads(id, report)));
 }
 
-function downloads(id, { model }) {
-  const [text, format] = model.type === "tbnet" ? ["Download the net as DOT", "net"] : ["Download as PRISM", "prism"];
-  return row(downloadButton(text, id, { export: { format } }));
+function downloads(id, { model, results }) {
+  const exporting = (text, format) => downloadButton(text, id, { export: { format } });
+  if (model.type === "tbnet") return row(exporting("Download the net as DOT", "net"));
+  return row(
+    results.length > 0 && downloadButton("Download the value of every state", id, { values: {} }),
+    exporting("Download as PRISM", "prism"),
+    exporting("Download as UMB", "umb"),
+    model.type !== "smg" && exporting("Download as DRN", "drn"),
+    model.type !== "ma" && exporting("Download as .tra files", "tra"),
+  );
 }
 
 /** A strategy that meets no choice says nothing. */

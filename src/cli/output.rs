@@ -65,7 +65,8 @@ impl<'a> Output<'a> {
 
     /// Has `fill` write the content.
     pub fn fill(&mut self, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Diagnostic> {
-        fill(&mut self.stream()).map_err(|cause| Self::failure(self.path, &cause))
+        let path = self.path;
+        fill(&mut self.stream()).map_err(|cause| Self::failure(path, &cause))
     }
 
     /// The output for what is written a part at a time.

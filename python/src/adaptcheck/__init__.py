@@ -16,6 +16,7 @@ from .errors import (
     StillRunning,
 )
 from .exact import ClosedForm
+from .matrix import Matrix
 from .report import Answer, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
 from .submission import Options
 from .sweep import Point, SweepReport
@@ -38,6 +39,7 @@ __all__ = [
     "LimitError",
     "Listing",
     "LocalClient",
+    "Matrix",
     "ModelError",
     "ModelSummary",
     "Options",

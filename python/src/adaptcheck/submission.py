@@ -26,13 +26,23 @@ Content = str | dict[str, str]
 # Has the server turn the bytes of a file into text.
 Decode = Callable[[bytes], str]
 
-EXTENSIONS = {"prism": "prism", "profeat": "profeat", "roles": "rbl", "sb": "sb", "pios": "pios", "tbnet": "tbn", "jani": "jani"}
+EXTENSIONS = {
+    "prism": "prism",
+    "profeat": "profeat",
+    "roles": "rbl",
+    "sb": "sb",
+    "pios": "pios",
+    "tbnet": "tbn",
+    "jani": "jani",
+    "explicit": "txt",
+}
 # Only with a known extension: `lamp.on` is a property.
 FILE_NAME = re.compile(
-    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|jani|f?props?|pctl|csl|txt)", re.IGNORECASE
+    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|jani|umb|drn|tra|f?props?|pctl|csl|txt)", re.IGNORECASE
 )
 # The names of models that include no files.
 SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|profeat|sb|pios|tbn|pnml|jani)$", re.IGNORECASE)
+EXPLICIT = re.compile(r"\.(umb|drn|tra)$", re.IGNORECASE)
 RANGE = re.compile(r"[-+.\deE\s]+(:[-+.\deE\s]+){1,2}")
 INCLUDE = re.compile(r'//[^\r\n]*|\binclude(?:\s|//[^\r\n]*+)*+"([^"\r\n]*)"|"[^"\r\n]*"')
 MAX_FILES = 1000
@@ -43,7 +53,7 @@ BESIDE_OPTIONS = ("language", "name", "files", "idempotency_key", "priority", "l
 class Options(TypedDict, total=False):
     """The keywords that `check`, `submit` and `sweep` share."""
 
-    language: Literal["prism", "profeat", "roles", "sb", "pios", "tbnet", "jani"]
+    language: Literal["prism", "profeat", "roles", "sb", "pios", "tbnet", "jani", "explicit"]
     name: str
     files: Mapping[str, Source]
     idempotency_key: str
@@ -148,11 +158,28 @@ def model_part(model: Source, options: Options, decode: Decode) -> Json:
     files: dict[str, Content] = {}
     if "files" in options:
         files = {included: content_of(file) for included, file in options["files"].items()}
+    elif language == "explicit" if language else EXPLICIT.search(name):
+        files |= sibling_files(path) if path and path.suffix.lower() == ".tra" else {}
     elif may_include:
         # The includes can only be found in the text, which then goes in place of the bytes.
         source = text_of(source, decode)
         files |= included_files(source, path.parent if path else Path(), decode)
     return {"name": name, "source": source, "language": language, "files": files}
+
+
+def sibling_files(model: Path) -> dict[str, Content]:
+    """The valuations, labels and rewards beside a `.tra` file, as the command line finds them."""
+
+    def found(stem: str, *extensions: str) -> list[Path]:
+        return [path for extension in extensions if (path := model.with_name(f"{stem}.{extension}")).is_file()]
+
+    rewards = found(model.stem, "srew", "trew")
+    for number in range(1, 1 if rewards else MAX_FILES):
+        numbered = found(f"{model.stem}{number}", "srew", "trew")
+        if not numbered or found(f"{model.stem}{number}", "tra"):
+            break
+        rewards += numbered
+    return {path.name: content_of(path) for path in found(model.stem, "sta", "lab") + rewards}
 
 
 def included_files(source: str, folder: Path, decode: Decode) -> dict[str, str]:

@@ -4,18 +4,23 @@ import io
 import math
 import os
 import time
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import ClassVar, Literal, Self, Unpack
+from typing import TYPE_CHECKING, ClassVar, Literal, Self, Unpack
 from urllib.parse import quote
 
 from . import submission
 from .errors import Cancelled, Diagnostic, Interrupted, Json, ServiceError, StillRunning, failure
+from .matrix import Matrix
 from .progress import progress_bar
 from .report import Report
 from .sweep import Point, SweepReport
 from .transport import Transport
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 # Work must have all these labels. `None` stands for any value.
@@ -151,6 +156,44 @@ class Job(Work):
             return unfinished.replace(target)
         finally:
             unfinished.unlink(missing_ok=True)
+
+    def values(self) -> "pd.DataFrame":
+        """A row for each reachable state and property, with `value`, `lower` and `upper`. It runs a further job."""
+        import pandas as pd
+
+        job = self.derive({"values": {}})
+        report = job.wait()
+        # A property that has no rows must not go unnoticed.
+        failed = [result.error for result in report.results if result.error]
+        for omission in failed + [it for it in report.warnings if it.code not in ("deadlock", "rounded")]:
+            warnings.warn(str(omission), stacklevel=2)
+        table = io.BytesIO(job.read("values.csv"))
+        frame = pd.read_csv(
+            table,
+            dtype={"property": str, "value": str},
+            float_precision="round_trip",
+            keep_default_na=False,
+            na_values=[""],
+        )
+        # Verdicts and numbers share a column, which would otherwise stay text.
+        verdicts = {"true": True, "false": False}
+        frame["value"] = frame["value"].map(lambda it: verdicts[it] if it in verdicts else float(it))
+        return frame
+
+    def matrix(self, controller: str | None = None) -> Matrix:
+        """The state space as arrays, under the `controller` with this JSON text if there is one."""
+        return Matrix(self.derive({"export": {"format": "umb", "controller": controller}}).read("model.umb"))
+
+    def export(self, path: str | os.PathLike[str], **settings: object) -> list[Path]:
+        """Saves what `adaptcheck export` writes to `path`, with the files that go beside it. Returns their paths.
+
+        The extension picks the format. The `settings` are further fields of the operation, such as `controller`.
+        """
+        target = Path(path)
+        job = self.derive({"export": {"format": target.suffix.lstrip(".").lower()} | settings}).finish()
+        main, *others = job.files
+        beside = [job.download(name, target.with_name(target.stem + name.removeprefix("model"))) for name in others]
+        return [job.download(main, target), *beside]
 
     def _file_route(self, name: str) -> str:
         return f"{self._route}/files/{quote(name, safe='')}"
