@@ -1,6 +1,7 @@
 //! What the targets share. An input is a model, its properties, a file to include and `NAME=VALUE` lines, with a form
 //! feed between each two.
 
+pub mod explicit;
 mod mutate;
 
 use adaptcheck_lang::{Bindings, Frontend, Input, Member, TbNet, decode};
@@ -28,8 +29,12 @@ pub fn run(bytes: &[u8], read: fn(&str)) {
 
 /// Reads a language that lowers to the shared model.
 pub fn markov<Language: Frontend>(text: &str) {
-    let (mut sources, input, bindings) = split(text);
-    let program = match Language::parse(&mut sources, &input) {
+    let (sources, input, bindings) = split(text);
+    lower::<Language>(sources, &input, bindings);
+}
+
+fn lower<Language: Frontend>(mut sources: Sources, input: &Input, bindings: Bindings) {
+    let program = match Language::parse(&mut sources, input) {
         Ok(program) => program,
         Err(error) => return require_place(&sources, &error),
     };

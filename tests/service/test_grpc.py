@@ -303,3 +303,17 @@ def test_an_operation_writes_files_and_a_model_is_validated(server):
     assert not checker.ValidateModel(message.submission).HasField("error")
     message.submission.constants.clear()
     assert checker.ValidateModel(message.submission).error.code == "undefined_constant"
+
+
+def test_values_and_a_state_space_are_streamed(server):
+    checker = connect(server)
+    first = checker.SubmitJob(request(walk(4)))
+    wanted = [
+        ({"values": {}}, "values.csv", b"x,property"),
+        ({"export": {"format": "EXPORT_FORMAT_UMB"}}, "model.umb", b"\x1f\x8b"),
+    ]
+    for operation, name, start in wanted:
+        job = checker.DeriveJob(
+            ParseDict({"id": first.id, "wait_seconds": 60, "operation": operation}, pb.DeriveRequest())
+        )
+        assert next(checker.GetJobFile(pb.FileRequest(id=job.id, name=name))).content.startswith(start)

@@ -50,7 +50,7 @@ def reads_as(shown, printed):
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/markov-automata.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/markov-automata.md", "docs/explicit.md"])
 def test_commands_print_what_is_shown(shell, page):
     sessions = re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]
     assert sessions
@@ -107,6 +107,15 @@ def test_properties_and_sweeps_are_answered_on_a_model_with_their_names(shell, s
 def test_the_python_client(shell):
     paths = {"PYTHONPATH": str(ROOT / "python/src"), "MPLBACKEND": "agg"}
     assert shell(blocks("docs/python.md", "python")[0], program=[sys.executable], **paths).startswith("0.97916")
+
+
+def test_values_and_the_matrix_in_python(shell, tmp_path):
+    printed = shell(
+        blocks("docs/explicit.md", "python")[0], program=[sys.executable], PYTHONPATH=str(ROOT / "python/src")
+    )
+    assert printed.startswith("(6, 4) ") and (tmp_path / "pump.umb").exists()
+    shell(blocks("docs/export.md", "sh")[1])
+    assert "(2,false)=retire" in (tmp_path / "pump.strat").read_text()
 
 
 def test_links_lead_somewhere():

@@ -549,3 +549,21 @@ def test_a_finished_job_is_downloaded_as_prism(page, server):
     with page.expect_download() as saved:
         press(page, "Download as PRISM")
     assert "x : [0..6] init 1;" in Path(saved.value.path()).read_text()
+
+
+def test_explicit_files_are_opened_together_and_their_values_downloaded(page, server):
+    page.goto(server.url)
+    page.locator("input[type=file]").set_input_files(sorted((ROOT / "examples/explicit").iterdir()))
+    expect(page.get_by_label("File name")).to_have_value("pump.tra")
+    press(page, "Check")
+    with page.expect_download() as saved:
+        press(page, "Download the value of every state")
+    assert Path(saved.value.path()).read_text().startswith("wear,retired,property,value")
+    with page.expect_download() as saved:
+        press(page, "Download as UMB")
+    page.goto(server.url)
+    archive = {"name": "pump.umb", "mimeType": "application/gzip", "buffer": Path(saved.value.path()).read_bytes()}
+    page.locator("input[type=file]").set_input_files([archive])
+    expect(page.get_by_label("File name")).to_have_value("pump.umb")
+    press(page, "Check")
+    expect(page.get_by_text("0.078").first).to_be_visible()
