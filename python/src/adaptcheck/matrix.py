@@ -90,7 +90,7 @@ class Matrix:
             return np.full(self.shape[0], "", dtype=object)
         text, ends = self._files["actions/choices/strings.bin"], self._array("actions/choices/string-mapping", "<i8")
         names = np.array([text[start:end].decode() for start, end in pairwise(ends)], dtype=object)
-        return names[self._array("actions/choices/values", "<u4")]
+        return names.take(self._array("actions/choices/values", "<u4"))
 
 
 def signed_field(packed: NDArray[np.uint8], first: int, size: int) -> NDArray[np.int64]:

@@ -117,8 +117,8 @@ fn a_strategy_is_written_as_prism_writes_it() {
         |query: &str, format| session(&request(WALK, &[query])).prism_strategy(&Constants::new(), &(), format);
     let actions = strategy("Pmax=? [ F x=3 ]", StrategyFormat::Actions).unwrap();
     assert_eq!(actions, "(0,false)=safe\n(1,false)=safe\n(2,false)=last\n(3,false)=\n");
-    let transitions = strategy("Pmin=? [ F x=3 ]", StrategyFormat::Transitions).unwrap();
-    assert_eq!(transitions, "6 4\n0 1 0.1 bold\n0 5 0.9 bold\n1 1 1\n5 5 1\n");
+    let transitions = strategy("Pmax=? [ F x=3 ]", StrategyFormat::Transitions).unwrap();
+    assert_eq!(transitions, "6 6\n0 0 0.5 safe\n0 2 0.5 safe\n2 2 0.5 safe\n2 4 0.5 safe\n4 5 1 last\n5 5 1\n");
     assert!(strategy("Pmax=? [ F<=1 x=3 ]", StrategyFormat::Actions).unwrap().starts_with("(0,false),0=bold\n"));
     assert!(strategy("Pmax=? [ F<=1 x=3 ]", StrategyFormat::Transitions).unwrap_err().message.contains("memory"));
     assert!(strategy("x=0", StrategyFormat::Actions).unwrap_err().message.contains("no strategy"));
