@@ -26,7 +26,8 @@ pub fn model(context: &mut Context, table: &Table) -> Result<()> {
     let syncs = lowering.commands(&is_kept)?;
     for rewards in &table.rewards {
         let is_averaged = lowering.rewards(rewards, &syncs)?;
-        context.averaged_rewards.extend(is_averaged.then(|| RewardId::new(lowering.model.rewards.len() - 1)));
+        let structure = RewardId::new(lowering.model.rewards.len() - 1);
+        lowering.model.averaged_rewards.extend(is_averaged.then_some(structure));
     }
     let is_built_in = |name: &str| name == "init" || (name == "deadlock" && has_plain_deadlocks);
     let own = table.labels.iter().filter(|(name, _)| !is_built_in(name));

@@ -26,8 +26,6 @@ pub struct Context<'a> {
     pub(super) in_property: bool,
     /// The reward structure behind `T`, once a property has used that. It follows those of the model.
     pub(super) time_structure: Option<RewardId>,
-    /// The structures in which a step earns only the average of what its transitions do, so that no bound may use them.
-    pub averaged_rewards: Vec<RewardId>,
     pub(super) depth: u32,
     /// Names that mean nothing in an expression, each with the fix for using it.
     pub misnomers: FxHashMap<Arc<str>, String>,
@@ -57,7 +55,6 @@ impl<'a> Context<'a> {
             named_properties: IndexMap::new(),
             in_property: false,
             time_structure: None,
-            averaged_rewards: Vec::new(),
             depth: 0,
             misnomers: FxHashMap::default(),
             is_controlled: false,

@@ -72,13 +72,7 @@ fn step_window(scope: &mut dyn Scope, bounds: &[Bound]) -> Result<Window> {
         let strictness = i64::from(relation.is_strict());
         if reward.is_some() {
             let threshold = Threshold::new(*relation, constant_real(scope, value, "a bound")?);
-            let structure = reward_structure(scope, reward.as_ref())?;
-            if scope.context().averaged_rewards.contains(&structure) {
-                return Err(crate::unsupported(
-                    "a bound on rewards that differ between the transitions of a choice is",
-                ));
-            }
-            window.costs.push((structure, threshold));
+            window.costs.push((reward_structure(scope, reward.as_ref())?, threshold));
         } else if relation.is_lower() {
             window.first = window.first.max(steps(scope, value, strictness)?);
         } else {
