@@ -277,7 +277,7 @@ impl<'a> Network<'a> {
         let read = |&id: &ExprId| if let Node::Variable(it) = model.exprs.node(id) { Some(it.index()) } else { None };
         let restricted: FxHashSet<_> = nodes.iter().filter_map(read).collect();
         for (index, variable) in model.variables.iter().enumerate() {
-            let is_unbounded = variable.low == i32::MIN.into() || variable.high == i32::MAX.into();
+            let is_unbounded = variable.low == i64::from(i32::MIN) || variable.high == i64::from(i32::MAX);
             if is_unbounded && variable.initial.is_none() && !restricted.contains(&index) {
                 let message = format!("`{}` may start with infinitely many values", variable.name);
                 let help = "give it bounds or an \"initial-value\"";
