@@ -1,5 +1,7 @@
 //! Parses a request once, and checks it at any number of points.
 
+mod errors;
+
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -70,6 +72,9 @@ pub struct Session {
     pool: Arc<ThreadPool>,
     /// Taken only to be dropped on a large stack.
     job: Option<Box<dyn Job>>,
+    is_sweep: bool,
+    /// The last refusal. The points of a sweep mostly share it, and its further errors are looked for only once.
+    refusal: Option<Diagnostic>,
 }
 
 impl Session {
@@ -88,8 +93,13 @@ impl Session {
         let language = request.language();
         let mut sources = Sources::default();
         let parsed = run_catching_panics(&pool, || parse(&request, language, swept, only, &mut sources))?;
-        let job = parsed.map_err(|error| diagnostic(&sources, &with_likely_cause(error, &request, language)))?;
-        Ok(Self { request, language, is_exact: false, sources, pool, job: Some(job) })
+        let job = parsed.map_err(|error| {
+            let likely = with_likely_cause(error.clone(), &request, language);
+            let first = diagnostic(&sources, &likely);
+            // In the wrong language, all further errors would be noise.
+            if likely == error { errors::with_others(first, &request, &pool) } else { first }
+        })?;
+        Ok(Self { request, language, is_exact: false, sources, pool, job: Some(job), is_sweep: !swept.is_empty(), refusal: None })
     }
 
     /// The same session in exact mode, or not. In that mode a number also has its [`exact`](crate::PropertyResult::exact)
@@ -127,8 +137,11 @@ impl Session {
 
     /// Does what [`check`] does, with the constants of `point` in place of the request's own.
     pub fn check(&mut self, point: &Constants, observer: &dyn Observer) -> Result<Report, Diagnostic> {
-        let Findings { model, warnings, results } =
+        let Findings { model, warnings, mut results } =
             self.with_job(point, observer, |job, bindings, context| job.check(bindings, context))?;
+        if !self.is_sweep && results.iter().any(|result| result.error.is_some()) {
+            errors::add_unknown_names(&mut results, &self.request_at(point), &self.pool);
+        }
         Ok(Report { constants: self.constants(point), model, warnings, results })
     }
 
@@ -158,6 +171,21 @@ impl Session {
         constants
     }
 
+    fn request_at(&self, point: &Constants) -> Request {
+        Request { constants: self.constants(point), ..self.request.clone() }
+    }
+
+    /// The `first` error at a `point`, with the others that the text has.
+    fn refuse(&mut self, first: Diagnostic, point: &Constants) -> Diagnostic {
+        let refusal = match self.refusal.take() {
+            Some(known) if (&known.code, known.line, known.column) == (&first.code, first.line, first.column) => {
+                Diagnostic { others: known.others, ..first }
+            }
+            _ => errors::with_others(first, &self.request_at(point), &self.pool),
+        };
+        self.refusal.insert(refusal).clone()
+    }
+
     /// Runs `work` on the session's threads, under its limits.
     pub(crate) fn with_job<T: Send>(
         &mut self,
@@ -165,8 +193,7 @@ impl Session {
         observer: &dyn Observer,
         work: impl FnOnce(&mut dyn Job, &Bindings, &Context) -> Result<T> + Send,
     ) -> Result<T, Diagnostic> {
-        let values = self.constants(point).into_iter().map(|(name, value)| (name, value.to_expression())).collect();
-        let bindings = Bindings { values, ..Bindings::default() };
+        let bindings = bindings(&self.constants(point));
         let options = &self.request.options;
         let relay = Relay::new(observer);
         let control = Control::new(limits(options), &relay);
@@ -180,7 +207,8 @@ impl Session {
         };
         let job = self.job.as_deref_mut().expect("a session has its job until it is dropped");
         let outcome = run_catching_panics(&self.pool, || work(job, &bindings, &context))?;
-        outcome.map_err(|error| context.diagnostic(&error))
+        let outcome = outcome.map_err(|error| context.diagnostic(&error));
+        outcome.map_err(|first| self.refuse(first, point))
     }
 }
 
@@ -208,6 +236,11 @@ fn start_threads(threads: Option<usize>) -> Result<Arc<ThreadPool>, Diagnostic> 
     };
     LAST_POOL.set(Some(pool.clone()));
     Ok(pool)
+}
+
+fn bindings(constants: &Constants) -> Bindings {
+    let values = constants.iter().map(|(name, value)| (name.clone(), value.to_expression())).collect();
+    Bindings { values, ..Bindings::default() }
 }
 
 fn limits(options: &Options) -> Limits {

@@ -1,6 +1,6 @@
 //! What every engine offers, whichever way it stores states.
 
-use adaptcheck_model::{Error, ExprId};
+use adaptcheck_model::{CommandId, Error, ExprId};
 
 use crate::answer::{Answer, Configuration, Witness};
 
@@ -17,6 +17,12 @@ pub trait ModelChecker {
     /// Whether some reachable state meets a condition on the variables.
     fn holds_somewhere(&self, condition: ExprId) -> Result<bool, Refusal>;
 
+    /// For each question, whether its condition is sure to hold in no reachable state. This serves warnings, so an
+    /// engine spends only a small share of the work that building took, and says `false` where that does not suffice.
+    fn never_holding(&self, questions: &[Occurrence]) -> Vec<bool> {
+        vec![false; questions.len()]
+    }
+
     /// What building the state space found suspicious, with a path to it where there is one.
     fn warnings(&self) -> Result<Vec<(Error, Option<Witness>)>, Refusal>;
 
@@ -27,6 +33,14 @@ pub trait ModelChecker {
 
     /// Gives back the memory that only sped up the work so far, because another engine is about to run.
     fn release_memory(&self) {}
+}
+
+/// The question whether a condition on the variables ever holds.
+#[derive(Clone, Debug)]
+pub struct Occurrence {
+    pub condition: ExprId,
+    /// An engine may take the condition to hold once it has seen one of these fire.
+    pub commands: Vec<CommandId>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -82,7 +82,7 @@ pub use compile::Layout;
 pub use dispatch::{error_witness, explore, explore_parametric, explore_while};
 pub use explore::{ParametricModel, Space};
 pub use graph::{Graph, Matrix, select};
-pub use interface::{Checked, Counts, Effort, ModelChecker, Refusal, Settings};
+pub use interface::{Checked, Counts, Effort, ModelChecker, Occurrence, Refusal, Settings};
 pub use logic::{Checker, MAX_TIE_TRANSITIONS};
 pub use per_thread::PerThread;
 pub use witness::describe_run;

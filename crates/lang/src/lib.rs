@@ -17,6 +17,7 @@ mod profeat;
 mod recognise;
 mod roles;
 mod sb;
+pub mod survey;
 mod syntax;
 mod tbnet;
 #[cfg(test)]

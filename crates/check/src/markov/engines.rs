@@ -6,7 +6,7 @@
 use std::cell::{Cell, OnceCell};
 
 use adaptcheck_engine::{
-    Answer, Checked, Checker, Configuration, Counts, Effort, MAX_TIE_TRANSITIONS, ModelChecker, Refusal, Settings,
+    Answer, Checked, Checker, Configuration, Counts, Effort, MAX_TIE_TRANSITIONS, ModelChecker, Occurrence, Refusal, Settings,
     Space, Witness, explore,
 };
 use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result, Type};
@@ -184,6 +184,11 @@ impl<'a> Solver<'a> {
         let checker = self.primary()?;
         dormant
             .add_unlisted(built.model, |condition| checker.holds_somewhere(condition).map_err(|it| built.as_error(it)))
+    }
+
+    /// For each question, whether its condition is sure to hold in no reachable state.
+    pub fn never_holding(&self, questions: &[Occurrence]) -> Vec<bool> {
+        self.primary().map_or_else(|_| vec![false; questions.len()], |checker| checker.never_holding(questions))
     }
 
     pub fn warnings(&self) -> Result<Vec<(Error, Option<Witness>)>> {

@@ -23,9 +23,9 @@ use adaptcheck_engine::{Counts, ParametricModel, Settings, Witness, explore_para
 use adaptcheck_lang::{Bindings, Member, Program};
 use adaptcheck_model::{Code, Error, Query, Result};
 
-use crate::explain::{Dormant, command_statuses, nearest_to_firing};
+use crate::explain::{Dormant, Slips, Suspects, command_statuses, nearest_to_firing};
 use crate::job::{Context, Findings, Job, Wrap};
-use crate::{Engine, ModelSummary, Warning};
+use crate::{Engine, Language, ModelSummary, Warning};
 use engines::Built;
 use error_paths::with_path;
 pub(crate) use names::UserNames;
@@ -39,11 +39,14 @@ pub struct MarkovJob {
     reuse: Reuse,
     /// Whether `auto` chose the sparse engine at the last point.
     was_listed: bool,
+    is_sweep: bool,
+    /// In a sweep, the slips that the first point found in the text.
+    slips: Option<Slips>,
 }
 
 impl MarkovJob {
     pub fn new(program: Box<dyn Program>, swept: &[String]) -> Self {
-        Self { program, reuse: Reuse::new(swept), was_listed: false }
+        Self { program, reuse: Reuse::new(swept), was_listed: false, is_sweep: !swept.is_empty(), slips: None }
     }
 
     /// The distinct lists of parameters that the properties need. Each takes a lowering and a state space of its own.
@@ -55,9 +58,32 @@ impl MarkovJob {
         lists
     }
 
+    /// Lowers the members, and gives the `collector` their suspects for slips. A sweep looks only at the text, and only
+    /// once: its points must stay cheap, and what has no effect at one point mostly has one at another.
+    fn lower(&mut self, bindings: &Bindings, collector: &mut Collector) -> Result<Vec<Member>> {
+        let mut members = self.program.lower(bindings)?;
+        // The commands of a net's CTMC are not what its author wrote, and a controller leaves commands unused on purpose.
+        let is_controlled = members.iter().any(|member| member.model.restriction.is_some());
+        if collector.context.language == Language::Tbnet || is_controlled {
+            return Ok(members);
+        }
+        let of_text = || Slips::new(members.iter().map(|member| &member.model));
+        if self.is_sweep {
+            collector.slips = self.slips.get_or_insert_with(of_text).of_text();
+            return Ok(members);
+        }
+        collector.slips = of_text();
+        let sources = collector.context.sources;
+        collector.suspects = members.iter_mut().map(|member| Suspects::new(&mut member.model, sources)).collect();
+        for index in (0..members.len()).filter(|&index| !candidates::is_needed(&members, index)) {
+            collector.slips.add(&collector.suspects[index], &|questions| vec![false; questions.len()]);
+        }
+        Ok(members)
+    }
+
     /// Answers the properties that have no parameters.
     fn check_plain(&mut self, bindings: &Bindings, collector: &mut Collector) -> Result<()> {
-        let members = self.program.lower(bindings)?;
+        let members = self.lower(bindings, collector)?;
         let control = collector.context.control;
         let started = Instant::now();
         let engine = collector.context.options.engine;
@@ -85,8 +111,8 @@ impl MarkovJob {
     }
 
     /// Answers the properties that have just the parameters of `bindings`.
-    fn check_parametric(&self, bindings: &Bindings, collector: &mut Collector) -> Result<()> {
-        let members = self.program.lower(bindings)?;
+    fn check_parametric(&mut self, bindings: &Bindings, collector: &mut Collector) -> Result<()> {
+        let members = self.lower(bindings, collector)?;
         collector.begin(&members, Instant::now());
         for (index, member) in members.iter().enumerate().filter(|&(index, _)| candidates::is_needed(&members, index)) {
             collector.begin_member(index);
@@ -147,6 +173,9 @@ impl Job for MarkovJob {
             started: Instant::now(),
             warnings: Vec::new(),
             dormant: Dormant::default(),
+            slips: Slips::default(),
+            suspects: Vec::new(),
+            member: 0,
             tallies: self.program.headings().into_iter().map(Tally::new).collect(),
         };
         let mut is_built = false;
@@ -169,9 +198,10 @@ impl Job for MarkovJob {
                 checked => checked?,
             }
         }
-        let Collector { summary, mut warnings, dormant, tallies, .. } = collector;
+        let Collector { summary, mut warnings, dormant, slips, tallies, .. } = collector;
         dormant.warn(context, &mut warnings);
-        let results = tallies.into_iter().map(|tally| tally.finish(context, &mut warnings)).collect();
+        let results: Vec<_> = tallies.into_iter().map(|tally| tally.finish(context, &mut warnings)).collect();
+        slips.warn(context, &results, &mut warnings);
         Ok(Findings { model: summary, warnings, results })
     }
 }
@@ -184,6 +214,11 @@ struct Collector<'a> {
     started: Instant,
     warnings: Vec<Warning>,
     dormant: Dormant,
+    slips: Slips,
+    /// For each member, unless slips are not looked for.
+    suspects: Vec<Suspects>,
+    /// The number of the current member.
+    member: usize,
     tallies: Vec<Tally>,
 }
 
@@ -197,6 +232,7 @@ impl Collector<'_> {
 
     fn begin_member(&mut self, index: usize) {
         self.context.begin_member(index);
+        self.member = index;
         if index > 0 {
             self.started = Instant::now();
         }
@@ -227,6 +263,9 @@ impl Collector<'_> {
         let counts = solver.counts().map_err(|error| with_path(error, model, context))?;
         let overflow = if is_counted { self.add_counts(counts) } else { None };
         solver.note_features(&mut self.dormant)?;
+        if let Some(suspects) = self.suspects.get(self.member) {
+            self.slips.add(suspects, &|questions| solver.never_holding(questions));
+        }
         for warning in model.warnings.iter().chain(&overflow) {
             self.add_warning(warning, None, &names);
         }

@@ -2,6 +2,7 @@
 
 mod approach;
 mod not_enabled;
+mod occurrence;
 mod searches;
 mod spaces;
 mod values;
@@ -14,7 +15,7 @@ use adaptcheck_model::{Code, Control, Error, ExprId, Model, Query, Result, Type}
 use crate::adaptability::FlatSystem;
 use crate::answer::{Answer, Configuration, Witness};
 use crate::explore::Space;
-use crate::interface::{Checked, Counts, Effort, ModelChecker, Refusal, Settings};
+use crate::interface::{Checked, Counts, Effort, ModelChecker, Occurrence, Refusal, Settings};
 use crate::logic::{Analyses, Checker, Column, Evaluation, ExactEvaluation};
 use crate::semantics::{self, deadlock_warning};
 use crate::suitability::Analyst;
@@ -75,6 +76,10 @@ impl ModelChecker for Checker<'_> {
 
     fn holds_somewhere(&self, condition: ExprId) -> Result<bool, Refusal> {
         Ok(!self.space.satisfying(self.model, condition, self.space.state_count())?.is_clear())
+    }
+
+    fn never_holding(&self, questions: &[Occurrence]) -> Vec<bool> {
+        occurrence::never_holding(self.model, self.space, questions)
     }
 
     fn warnings(&self) -> Result<Vec<(Error, Option<Witness>)>, Refusal> {

@@ -14,6 +14,8 @@ use crate::lower::{Context, FAMILY_NODES, lower_properties};
 use crate::syntax::PropertyFile;
 use crate::{Bindings, Frontend, Heading, Input, Member, Program};
 
+pub(crate) use parse::DIALECT;
+
 const MAX_CANDIDATES: usize = 1000;
 
 pub struct Pios {
@@ -23,13 +25,13 @@ pub struct Pios {
 
 impl Frontend for Pios {
     fn parse(sources: &mut Sources, input: &Input) -> Result<Box<dyn Program>> {
-        let file = parse::DIALECT.parse(sources, input.model, parse::file)?;
+        let file = DIALECT.parse(sources, input.model, parse::file)?;
         consistency::require_consistent(&file)?;
         if let Some(candidate) = file.candidates.get(MAX_CANDIDATES) {
             let message = format!("a file can have at most {MAX_CANDIDATES} candidates");
             return Err(Error::new(Code::TooComplex, message).at(candidate.name.span));
         }
-        Ok(Box::new(Self { file, properties: PropertyFile::parse(sources, input, &parse::DIALECT) }))
+        Ok(Box::new(Self { file, properties: PropertyFile::parse(sources, input, &DIALECT) }))
     }
 }
 
@@ -67,7 +69,7 @@ impl Program for Pios {
 impl Pios {
     fn context(&self, bindings: &Bindings) -> Result<Context<'_>> {
         let mut context = Context::new(self.file.definitions.iter().chain(&self.properties.definitions))?;
-        context.bind(bindings, &parse::DIALECT)?;
+        context.bind(bindings, &DIALECT)?;
         context.warn_all(&self.file.warnings);
         context.meter(true);
         Ok(context)

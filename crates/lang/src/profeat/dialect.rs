@@ -10,7 +10,7 @@ use crate::syntax::{
 use crate::unsupported;
 
 #[rustfmt::skip]
-const RESERVED: &[&str] = &[
+pub const RESERVED: &[&str] = &[
     "activate", "active", "all", "array", "as", "block", "bool", "const", "constraint", "controller", "ctmc",
     "deactivate", "double", "dtmc", "endcontroller", "endfamily", "endfeature", "endfor", "endinit", "endinvariant",
     "endmodule", "endrewards", "false", "family", "feature", "features", "for", "formula", "global", "iactive", "id",

@@ -24,6 +24,7 @@ use crate::syntax::{Definition, ExprKind, PropertyFile, Segment};
 use crate::{Bindings, Frontend, Heading, Input, Member, Program};
 use commands::Written;
 use diagnose::{Diagnosis, Findings};
+pub(crate) use dialect::RESERVED;
 use family::Members;
 use names::ProfeatScope;
 use rules::Rules;

@@ -34,7 +34,8 @@ pub use includes::{gather_includes, included_name};
 
 use self::ast::TypeExpr;
 use self::eval::{Evaluator, Lazy};
-use self::expression::{DIALECT, PROPERTIES};
+pub(crate) use self::expression::DIALECT;
+use self::expression::PROPERTIES;
 use self::names::Env;
 use self::symbols::{Global, Symbols, taken};
 use self::system::System;

@@ -14,6 +14,7 @@ use adaptcheck_timed::{Formula, Net, Property};
 
 use crate::syntax::{Definition, Parser, PropertyFile};
 use crate::{Bindings, Heading, Input};
+pub(crate) use parse::DIALECT;
 pub use stochastic::StochasticNet;
 
 /// A parsed net with its properties, ready to be lowered for any values of its constants.
@@ -39,12 +40,12 @@ impl TbNet {
         } else if let Some(refusal) = pnml::text_refusal(input.model, text) {
             return Err(refusal);
         } else {
-            parse::DIALECT.parse(sources, input.model, parse::file)?
+            DIALECT.parse(sources, input.model, parse::file)?
         };
         Ok(Self {
             model: input.model,
             file,
-            properties: PropertyFile::parse_as(sources, input, &parse::DIALECT, &claims::STATEMENTS),
+            properties: PropertyFile::parse_as(sources, input, &DIALECT, &claims::STATEMENTS),
         })
     }
 

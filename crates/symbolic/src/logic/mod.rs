@@ -7,6 +7,7 @@ mod discrete;
 mod evaluation;
 mod filter;
 mod measure;
+mod occurrence;
 mod until;
 mod witness;
 
@@ -14,7 +15,7 @@ use std::cell::OnceCell;
 
 use adaptcheck_dd::Dd;
 use adaptcheck_engine::semantics::{self, deadlock_warning};
-use adaptcheck_engine::{Checked, Configuration, Counts, Effort, ModelChecker, Refusal, Settings, Witness};
+use adaptcheck_engine::{Checked, Configuration, Counts, Effort, ModelChecker, Occurrence, Refusal, Settings, Witness};
 use adaptcheck_model::{Error, ExprId};
 
 use crate::build::Space;
@@ -109,6 +110,10 @@ impl ModelChecker for Checker<'_> {
 
     fn holds_somewhere(&self, condition: ExprId) -> Result<bool, Refusal> {
         Ok(self.space.holds_somewhere(condition)?)
+    }
+
+    fn never_holding(&self, questions: &[Occurrence]) -> Vec<bool> {
+        occurrence::never_holding(self.space, questions)
     }
 
     fn warnings(&self) -> Result<Vec<(Error, Option<Witness>)>, Refusal> {

@@ -14,6 +14,7 @@ use std::sync::Arc;
 use adaptcheck_model::{CommandId, Conjunct, Model, Origin, Sources, Span, WrittenCommand};
 use indexmap::IndexMap;
 
+pub use conditions::quoted;
 pub use nets::transition_statuses;
 
 use crate::{CommandStatus, Reason};

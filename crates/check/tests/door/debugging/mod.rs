@@ -1,8 +1,10 @@
 //! Help with a model that is wrong: blocked commands, paths to errors, slips, and all errors in one run.
 
 mod blocked;
+mod errors;
 mod paths;
 mod random;
+mod slips;
 
 use adaptcheck_check::{Engine, Request};
 
