@@ -112,7 +112,7 @@ pub fn read(path: &Path) -> Result<Text, Diagnostic> {
 }
 
 /// A model may name anything, and reading a device or a pipe might never end.
-fn read_included(path: &Path) -> Result<String, String> {
+pub fn read_included(path: &Path) -> Result<String, String> {
     match std::fs::metadata(path) {
         Ok(found) if !found.is_file() => Err(format!("{} is no regular file", path.display())),
         _ => read(path).map(|text| text.source).map_err(|error| error.message),

@@ -3,6 +3,7 @@
 mod check;
 mod export;
 mod input;
+mod lsp;
 mod output;
 mod render;
 #[cfg(feature = "service")]
@@ -33,6 +34,8 @@ enum Command {
     #[cfg(feature = "service")]
     #[command(flatten)]
     Service(service::Command),
+    /// Serve an editor by the Language Server Protocol, on standard input and output
+    Lsp(lsp::Lsp),
     /// Print a script that completes commands and options in a shell
     Completions { shell: clap_complete::Shell },
 }
@@ -45,6 +48,7 @@ impl Cli {
             Command::Simulate(simulate) => simulate.run(),
             #[cfg(feature = "service")]
             Command::Service(command) => command.run(),
+            Command::Lsp(lsp) => lsp.run(),
             Command::Completions { shell } => print_completions(shell),
         }
     }

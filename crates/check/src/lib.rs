@@ -51,7 +51,8 @@
 //! | get values as fractions | [`Session::exact`] |
 //! | answer only some of the properties | [`Session::with_only`] |
 //! | follow or cancel a check | an [`Observer`] in place of `&()` |
-//! | find mistakes without building the model | [`validate`] |
+//! | find mistakes without building the model | [`validate`] for a verdict, or [`diagnose`] for all errors and warnings |
+//! | offer outlines, definitions and completions | [`editor`] |
 //! | learn why the commands of a state are blocked | [`Session::why_not`] |
 //! | read a file in any common encoding | [`decode`], then [`Request::gather_includes`] |
 //! | draw random runs, or walk through a model step by step | a [`Simulator`] |
@@ -68,6 +69,7 @@
 mod constant;
 mod controller;
 pub mod csv;
+pub mod editor;
 mod explain;
 pub mod export;
 mod grid;
@@ -94,7 +96,7 @@ pub use markov::Omissions;
 pub use progress::{Observer, Phase, Progress};
 pub use report::*;
 pub use request::{Engine, Language, Options, Request, Text};
-pub use session::{Session, check, validate};
+pub use session::{Diagnosis, Session, check, diagnose, validate};
 pub use simulator::Simulator;
 pub use why_not::Situation;
 

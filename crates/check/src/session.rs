@@ -1,6 +1,9 @@
 //! Parses a request once, and checks it at any number of points.
 
+mod diagnosis;
 mod errors;
+
+pub use diagnosis::{Diagnosis, diagnose};
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};

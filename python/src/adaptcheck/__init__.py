@@ -6,6 +6,7 @@ from .embedded import LocalClient, local
 from .errors import (
     Cancelled,
     CommandStatus,
+    Diagnosis,
     Diagnostic,
     Error,
     Interrupted,
@@ -32,6 +33,7 @@ __all__ = [
     "CommandStatus",
     "Configuration",
     "Configurations",
+    "Diagnosis",
     "Diagnostic",
     "Error",
     "Interrupted",

@@ -10,7 +10,7 @@ from typing import Self, TypeVar, Unpack, overload
 
 from . import submission
 from .admin import Admin
-from .errors import Diagnostic, Error, Json, ServiceError
+from .errors import Diagnosis, Diagnostic, Error, Json, ServiceError
 from .report import Report
 from .submission import Constants, Options, Points, Properties, Scalar, Source
 from .sweep import SweepReport
@@ -131,6 +131,19 @@ class Client:
         body = submission.build(model, properties, constants, None, options, self._transport.decode)
         error = self._transport.call("POST", "/v1/validate", json=body)["error"]
         return Diagnostic.read(error, partial(submission.source_of, body, self._transport.decode)) if error else None
+
+    def diagnose(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Mapping[str, Scalar] | None = None,
+        **options: Unpack[Options],
+    ) -> Diagnosis:
+        """All errors of a model and its properties, and the warnings that need no state space. Nothing is stored."""
+        body = submission.build(model, properties, constants, None, options, self._transport.decode)
+        found = self._transport.call("POST", "/v1/validate", json=body)
+        read = partial(Diagnostic.read, source_of=partial(submission.source_of, body, self._transport.decode))
+        return Diagnosis(list(map(read, found["errors"])), list(map(read, found["warnings"])))
 
     def get(self, id: str) -> Job | Sweep:
         """The job or the sweep with this id."""

@@ -105,6 +105,14 @@ class Diagnostic:
         return "\n".join([*map(printable, lines), *(other.explain() for other in self.others)])
 
 
+@dataclass(frozen=True)
+class Diagnosis:
+    """What can be told about a model without building its state space. A constant without a value is no error here."""
+
+    errors: list[Diagnostic]
+    warnings: list[Diagnostic]
+
+
 def printable(text: str) -> str:
     """Keeps a model's text from driving the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "\ufffd", text)

@@ -1,7 +1,7 @@
 //! Short questions about a model, which a server answers at once and does not store. They run in the child processes
 //! that parse submissions, under the same limits.
 
-use adaptcheck_check::{Constants, Diagnostic, Observer};
+use adaptcheck_check::{Constants, Diagnosis, Diagnostic, Observer, diagnose};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -19,6 +19,10 @@ pub enum Call {
 pub struct Validation {
     /// Why a job with this model would be refused, if it would.
     pub error: Option<Diagnostic>,
+    /// Each independent error of the model and of its properties. A constant without a value is none.
+    pub errors: Vec<Diagnostic>,
+    /// The warnings that need no state space. A model with errors has none.
+    pub warnings: Vec<Diagnostic>,
 }
 
 impl Call {
@@ -27,7 +31,8 @@ impl Call {
         match self {
             Self::Validate => {
                 let verdict = input.session().and_then(|mut session| session.validate(&Constants::new()));
-                Ok(Packed::json(&Validation { error: verdict.err() }))
+                let Diagnosis { errors, warnings } = diagnose(&input.request);
+                Ok(Packed::json(&Validation { error: verdict.err(), errors, warnings }))
             }
         }
     }

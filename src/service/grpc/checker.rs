@@ -85,8 +85,13 @@ impl Checker for Service {
     async fn validate_model(&self, request: Request<pb::Submission>) -> Answer<pb::Validation> {
         let (caller, submission) = open(request)?;
         let size = prost::Message::encoded_len(&submission);
-        let Validation { error } = caller.call(size, || Ok((submission.try_into()?, Call::Validate))).await?;
-        one(pb::Validation { error: error.map(Into::into) })
+        let Validation { error, errors, warnings } =
+            caller.call(size, || Ok((submission.try_into()?, Call::Validate))).await?;
+        one(pb::Validation {
+            error: error.map(Into::into),
+            errors: super::report::list(errors),
+            warnings: super::report::list(warnings),
+        })
     }
 
     async fn submit_sweep(&self, request: Request<pb::SubmitRequest>) -> Answer<pb::Sweep> {

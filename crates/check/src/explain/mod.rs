@@ -14,7 +14,7 @@ mod tests;
 pub use adaptation::adaptation_rules;
 pub use blocked::{command_statuses, nearest_to_firing, transition_statuses};
 pub use dormant::Dormant;
-pub use errors::{Attempt, Found, all_errors};
+pub use errors::{Attempt, Errors, all_errors};
 pub use groups::Configurations;
 pub use learn::short_names;
 pub use slips::{Slips, Suspects};

@@ -5,7 +5,7 @@ use adaptcheck_model::{Code, Error, Result, Sources};
 use rayon::ThreadPool;
 
 use super::{bindings, parse, run_catching_panics};
-use crate::explain::{Attempt, Found, all_errors};
+use crate::explain::{Attempt, Errors, all_errors};
 use crate::job::Job;
 use crate::{Diagnostic, PropertyResult, Request};
 
@@ -47,7 +47,7 @@ fn errors_of_properties(job: &dyn Job, bindings: &Bindings) -> Result<Vec<Option
 }
 
 /// The independent errors of a request, the first one first.
-pub(crate) fn search(request: &Request, pool: &ThreadPool) -> Vec<Found> {
+pub fn search(request: &Request, pool: &ThreadPool) -> Errors {
     run_catching_panics(pool, || all_errors(request, &read)).unwrap_or_default()
 }
 
@@ -60,7 +60,7 @@ pub fn with_others(mut first: Diagnostic, request: &Request, pool: &ThreadPool) 
     if first.line.is_none() || first.witness.is_some() || !OF_TEXT.iter().any(|code| code.as_str() == first.code) {
         return first;
     }
-    let mut found = search(request, pool).into_iter().map(|found| found.diagnostic);
+    let mut found = search(request, pool).found.into_iter().map(|found| found.diagnostic);
     if found.next().is_some_and(|same| is_same(&same, &first)) {
         // A constant may be left open for a sweep or a search, which only a refusal for one of them rules out.
         let undefined = Code::UndefinedConstant.as_str();
@@ -78,7 +78,7 @@ pub fn add_unknown_names(results: &mut [PropertyResult], request: &Request, pool
     if errors.is_empty() {
         return;
     }
-    let found = search(request, pool);
+    let found = search(request, pool).found;
     for error in errors {
         let Some(first) = found.iter().position(|it| is_same(&it.diagnostic, error)) else { continue };
         let own = found[first + 1..].iter().filter(|it| it.property == found[first].property);

@@ -12,15 +12,15 @@ pub use statements::{block_around, is_command, statements_around};
 
 pub use crate::syntax::{Kind as TokenKind, Token, tokenize};
 
-/// The words that the language of files with this `extension` reserves or gives a meaning.
-pub fn keywords(extension: &str) -> Vec<&'static str> {
+/// The words that the `language` with this name reserves or gives a meaning.
+pub fn keywords(language: &str) -> Vec<&'static str> {
     const PRISM: &[&str] = &["ctmc", "ma", "smg", "player", "endplayer"];
-    let (reserved, further): (_, &[_]) = match extension {
+    let (reserved, further): (_, &[_]) = match language {
         "profeat" => (crate::profeat::RESERVED, &[]),
-        "rbl" => (crate::roles::DIALECT.reserved, &[]),
+        "roles" => (crate::roles::DIALECT.reserved, &[]),
         "sb" => (crate::prism::parse::DIALECT.reserved, &["structure", "endstructure", "mode"]),
         "pios" => (crate::pios::DIALECT.reserved, &["pios", "component", "context", "input", "output", "for", "in"]),
-        "tbn" => (crate::tbnet::DIALECT.reserved, &[]),
+        "tbnet" => (crate::tbnet::DIALECT.reserved, &[]),
         _ => (crate::prism::parse::DIALECT.reserved, PRISM),
     };
     let functions = crate::syntax::function_names();

@@ -150,6 +150,7 @@ pub fn block_around(tokens: &[Token], index: usize) -> Option<Range<usize>> {
 /// Whether a `statement` is a command, a transition or a constraint. Nothing else refers to those by name.
 pub fn is_command(statement: &[Token]) -> bool {
     let openers = ["[", "<", "output", "input", "transition", "weak", "strong", "constraint"];
-    let is_group = statement.iter().any(|token| token.is("of"));
+    let has = |word: &str| statement.iter().any(|token| token.is(word));
+    let is_group = has("of") && !has("->");
     statement.first().is_some_and(|first| openers.iter().any(|opener| first.is(opener))) && !is_group
 }

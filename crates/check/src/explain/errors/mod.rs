@@ -14,12 +14,12 @@ mod repairs;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use adaptcheck_lang::survey::{is_command, outline, tokenize};
+use adaptcheck_lang::survey::{SymbolKind, is_command, outline, tokenize};
 use adaptcheck_model::{Code, Error, FileId, Sources, Span};
 use rustc_hash::FxHashSet;
 
 use crate::job::diagnostic;
-use crate::{Constant, Diagnostic, Language, Request};
+use crate::{Constant, Constants, Diagnostic, Language, Request};
 use draft::{Draft, Edit};
 use repairs::Site;
 
@@ -30,6 +30,13 @@ const PATIENCE: Duration = Duration::from_secs(2);
 
 /// What one reading of a request finds: the error of its model, or else the error of each of its properties.
 pub type Attempt = Result<Vec<Option<Error>>, Error>;
+
+#[derive(Default)]
+pub struct Errors {
+    pub found: Vec<Found>,
+    /// The request's constants, and the values that were tried for those without one.
+    pub constants: Constants,
+}
 
 /// An error at its place in the user's text, with the number of its property unless it is the model's.
 pub struct Found {
@@ -70,7 +77,7 @@ struct Search<'a> {
 
 /// The independent errors of a `request`, of which the first is the one that `read` gives. Constants without a value
 /// are among them. `read` adds the texts of a request to the sources, and parses and lowers them.
-pub fn all_errors(request: &Request, read: &dyn Fn(&Request, &mut Sources) -> Attempt) -> Vec<Found> {
+pub fn all_errors(request: &Request, read: &dyn Fn(&Request, &mut Sources) -> Attempt) -> Errors {
     let draft = Draft::new(request);
     let mut search = Search {
         read,
@@ -96,7 +103,7 @@ pub fn all_errors(request: &Request, read: &dyn Fn(&Request, &mut Sources) -> At
             search.repair(&fault);
         }
     }
-    found
+    Errors { found, constants: search.draft.request.constants }
 }
 
 /// Whether the model is written in statements, and not in XML or another format for programs.
@@ -161,6 +168,11 @@ impl Search<'_> {
                 let is_lost = site.tokens_in(&fault.range).iter().any(|token| self.lost_names.contains(token.text));
                 let name = (text[fault.range.clone()].to_owned(), fault.property);
                 self.reported_names.insert(name) && !is_lost
+            }
+            Code::InvalidProperty => {
+                !self.has_changed_meaning
+                    && !is_mended
+                    && self.draft.request.constants == self.first_draft.request.constants
             }
             Code::Type => !self.has_changed_meaning && !is_mended,
             Code::InvalidModel => {
@@ -262,7 +274,8 @@ impl Search<'_> {
         self.lost_names.extend(removed.iter().map(|token| token.text.to_owned()));
         let request = &self.first_draft.request;
         for text in request.named_texts().map(|text| &text.source).chain(request.files.values()) {
-            self.lost_names.extend(outline(&tokenize(FileId(0), text)).into_iter().map(|symbol| symbol.name));
+            let symbols = outline(&tokenize(FileId(0), text)).into_iter().filter(|it| it.kind != SymbolKind::Label);
+            self.lost_names.extend(symbols.map(|symbol| symbol.name));
         }
     }
 

@@ -49,12 +49,20 @@ impl<'a> Site<'a> {
         let token = self.tokens[self.index];
         let replace = |text: &str| Edit { range: start..end, text: format!(" {text} ") };
         let insert = |text: &str, at: usize| Edit { range: at..at, text: format!(" {text} ") };
-        let advice = |opening: &str| Some(error.help.as_deref()?.strip_prefix(opening)?.split_once('`')?.0);
+        let advice = |opening: &str| Some(error.help.as_deref()?.split_once(opening)?.1.split_once('`')?.0);
         let is_quoted = token.kind == TokenKind::Quoted;
         let spelt = |name: &str| if is_quoted { replace(&format!("\"{name}\"")) } else { replace(name) };
         let mut edits = Vec::from_iter(advice("did you mean `").map(spelt));
         match error.code {
             Code::Syntax if error.message.ends_with("`;` after this") => edits.push(insert(";", end)),
+            Code::Syntax if error.message.contains("'s name, found") => {
+                let touching = self.tokens[self.index..].windows(2).take_while(|pair| {
+                    pair[0].touches(pair[1])
+                        && matches!(pair[1].kind, TokenKind::Word | TokenKind::Int | TokenKind::Invalid)
+                });
+                let range = self.bytes(&(self.index..self.index + 1 + touching.count()));
+                edits.push(Edit { range, text: format!(" name_{start} ") });
+            }
             Code::Syntax => edits.extend(advice("close the block before this with `").map(|word| insert(word, start))),
             // The name stands for a number or for a boolean.
             Code::UnknownName => edits.extend(["1", "true"].map(replace)),
@@ -76,6 +84,17 @@ impl<'a> Site<'a> {
         if begins_statement && !line.is_empty() && !self.tokens[line.clone()].iter().any(|it| it.is(";") || it.is("{"))
         {
             parts.insert(0, line);
+        }
+        // An item of a list, such as a child in a group of features, goes without the others.
+        let is_at = |index: usize, signs: &[&str]| {
+            self.tokens.get(index).is_some_and(|it| signs.iter().any(|sign| it.is(sign)))
+        };
+        if self.tokens[self.index].kind == TokenKind::Word && self.index > 0 {
+            if is_at(self.index - 1, &[","]) && is_at(self.index + 1, &[",", ";"]) {
+                parts.insert(0, self.index - 1..self.index + 1);
+            } else if is_at(self.index - 1, &["of", "modules"]) && is_at(self.index + 1, &[","]) {
+                parts.insert(0, self.index..self.index + 2);
+            }
         }
         parts.extend(block_around(&self.tokens, self.index));
         parts.dedup();

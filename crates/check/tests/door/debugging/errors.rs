@@ -84,7 +84,7 @@ fn in_profeat() {
 #[test]
 fn in_roles() {
     let model = "natural type Lamp { on : bool;
-            [self.flip] §of -> (on' = true);
+            [self.flip] §off -> (on' = true);
             [self.flip] on -> (on' = false§)
             [] on & §-> true;
         }
