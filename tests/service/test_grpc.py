@@ -121,6 +121,15 @@ def test_refusals_have_their_status_and_a_diagnostic(server):
         assert failure(checker.SubmitJob, bad).code() == Code.INVALID_ARGUMENT
 
 
+def test_a_refusal_has_as_many_further_errors_as_fit(server):
+    source = "mdp module m\n" + "".join(f"[] {'unknown' * 20}{number} -> true;\n" for number in range(30)) + "endmodule"
+    submitted = request({"model": {"name": "m.prism", "source": source}, "constants": {}})
+    diagnostic = report_pb.Diagnostic()
+    assert rpc_status.from_call(failure(connect(server).SubmitJob, submitted)).details[0].Unpack(diagnostic)
+    assert [other.line for other in diagnostic.others][:3] == [3, 4, 5]
+    assert len(connect(server).ValidateModel(submitted.submission).errors) == 30
+
+
 def test_progress_deadlines_and_cancel(server):
     checker = connect(server)
     job = pb.Id(id=checker.SubmitJob(request(ring(FOREVER), wait=0)).id)

@@ -72,7 +72,10 @@ class Editor(LanguageClient):
 
     async def outline(self, path):
         params = types.DocumentSymbolParams(types.TextDocumentIdentifier(path.as_uri()))
-        return {it.name: [child.name for child in it.children] for it in await self.text_document_document_symbol_async(params)}
+        return {
+            it.name: [child.name for child in it.children]
+            for it in await self.text_document_document_symbol_async(params)
+        }
 
 
 def edit(session):

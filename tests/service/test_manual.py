@@ -61,6 +61,11 @@ def test_commands_print_what_is_shown(shell, page):
             assert line.strip() == "…" or any(reads_as(line, each) for each in printed), f"{line}\nis not in\n{output}"
 
 
+def test_the_guide_to_debugging_prints_what_is_shown(shell, tmp_path):
+    (tmp_path / "lift.prism").write_text(blocks("docs/debugging.md", "prism")[0])
+    test_commands_print_what_is_shown(shell, "docs/debugging.md")
+
+
 def test_the_tutorial_quotes_its_model():
     quoted = (ROOT / "docs/tutorial.md").read_text().split("```")[1].strip().splitlines()
     assert set(quoted) <= set(map(str.strip, (ROOT / "examples/uplink/uplink.prism").read_text().splitlines()))

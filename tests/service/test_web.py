@@ -267,6 +267,19 @@ def test_copies_differ_and_an_unreachable_goal_has_no_strategy_to_show(page, ser
     expect(column(page, "Decisions", 2)).to_have_text(["b · choice 1 · line 1"])
 
 
+def test_a_wrong_model_is_explained(page, server):
+    counter = "mdp\nmodule m\nx : [0..3];\n[up] x < 2 -> (x'=x+1);\nendmodule"
+    paste(page, server, counter.replace("x < 2", "y < 2").replace("x+1", "z+1"), "", "")
+    expect(page.get_by_role("alert")).to_contain_text(["unknown name `y`", "unknown name `z`"])
+    paste(page, server, counter, "", "")
+    expect(page.locator(".commands")).to_contain_text("`x < 2` is false (x=2)")
+    look(page, "deadlock")
+    paste(page, server, counter.replace("x < 2", "true"), "", "")
+    page.get_by_text("A shortest path to the error.").click()
+    expect(page.locator("details ol li")).to_have_text(["x=0", "[up] x=1", "[up] x=2", "[up] x=3"])
+    look(page, "error-path")
+
+
 def test_an_error_marks_its_line(page, server):
     paste(page, server, WALK.replace("x>0", "y>0"), "P=? [ F x=N ]", "N=4")
     expect(page.get_by_role("alert")).to_contain_text("model.prism:5:6")

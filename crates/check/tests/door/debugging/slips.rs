@@ -117,6 +117,21 @@ fn a_profeat_variable_needs_an_init_but_an_attribute_does_not() {
 }
 
 #[test]
+fn the_examples_have_no_slips() {
+    let examples = [
+        ("lift.prism", include_str!("../../../../../examples/debugging/lift.prism")),
+        ("robot.profeat", include_str!("../../../../../examples/robot.profeat")),
+        ("uplink.prism", include_str!("../../../../../examples/uplink/uplink.prism")),
+        ("atv.sb", include_str!("../../../../../examples/adaptability/atv.sb")),
+        ("broker.pios", include_str!("../../../../../examples/suitability/broker.pios")),
+    ];
+    for (name, model) in examples {
+        let warnings = report(&files(name, model, "")).warnings;
+        assert!(warnings.iter().all(|warning| warning.diagnostic.code == "deadlock"), "{name}: {warnings:?}");
+    }
+}
+
+#[test]
 fn what_holds_in_one_state_of_many_is_found() {
     let model = "mdp module m x : [0..200]; y : [0..200]; z : [0..1];
         [] x < 200 -> (x' = x + 1); [] y < 200 -> (y' = y + 1);
