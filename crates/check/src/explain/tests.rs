@@ -88,6 +88,6 @@ fn a_feature_that_only_an_unreachable_command_activates_is_dormant() {
     };
     let warnings =
         |limit| report(&model(limit), "true").warnings.into_iter().map(|it| it.diagnostic.message).collect::<Vec<_>>();
-    assert_eq!(warnings(2), ["the feature `Spare` is never active"]);
+    assert_eq!(warnings(2), ["the feature `Spare` is never active", "this guard holds in no reachable state"]);
     assert!(warnings(1).is_empty());
 }

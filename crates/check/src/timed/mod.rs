@@ -76,7 +76,9 @@ impl Job for TimedJob {
         let mut warnings: Vec<_> = warnings_of_net.iter().chain(&warnings).map(|it| context.warning(it)).collect();
         // A net that is asked something often ends on purpose, and `deadlock` is there to ask about it.
         if properties.is_empty() && size.deadlocks > 0 && settings.witnesses {
-            warnings.extend(checker.deadlock()?.and_then(|run| deadlocks::warning(&net, run, context)));
+            // A limit that ends the search for the run leaves the counts as they are.
+            warnings
+                .extend(checker.deadlock().unwrap_or_default().and_then(|run| deadlocks::warning(&net, run, context)));
         }
         Ok(Findings { model, warnings, results })
     }

@@ -252,7 +252,7 @@ fn a_time_petri_net_with_two_tokens_in_a_timed_input_gets_a_warning() {
         "<transition id='t'><delay><interval><cn>1</cn><cn>2</cn></interval></delay></transition>
         <arc source='p' target='t'/>",
     );
-    assert_eq!(report(&request(&net, ""))["warnings"], json!([]));
+    assert_eq!(report(&request(&net, "A(true)"))["warnings"], json!([]));
     assert_eq!(report(&request(&net.replace(">1</text", ">2</text"), ""))["warnings"][0]["code"], "multiple_enabling");
 }
 

@@ -53,9 +53,11 @@ impl<'a> Site<'a> {
         let is_quoted = token.kind == TokenKind::Quoted;
         let spelt = |name: &str| if is_quoted { replace(&format!("\"{name}\"")) } else { replace(name) };
         let mut edits = Vec::from_iter(advice("did you mean `").map(spelt));
+        let previous = self.tokens[self.index.saturating_sub(1)];
+        let follows_keyword = ["module", "feature", "component", "zone"].iter().any(|keyword| previous.is(keyword));
         match error.code {
             Code::Syntax if error.message.ends_with("`;` after this") => edits.push(insert(";", end)),
-            Code::Syntax if error.message.contains("'s name, found") => {
+            Code::Syntax if error.message.contains("'s name, found") || follows_keyword => {
                 let touching = self.tokens[self.index..].windows(2).take_while(|pair| {
                     pair[0].touches(pair[1])
                         && matches!(pair[1].kind, TokenKind::Word | TokenKind::Int | TokenKind::Invalid)

@@ -109,9 +109,7 @@ impl Slips {
         for slip in self.of_text.iter().cloned().chain(of_items) {
             by_code.entry(slip.code.as_str()).or_default().push(slip);
         }
-        // A slip often causes a deadlock, so it comes before the warning about that.
-        let place = warnings.iter().position(|it| it.diagnostic.code == "deadlock").unwrap_or(warnings.len());
-        warnings.splice(place..place, by_code.into_values().map(|slips| grouped(slips, context)));
+        warnings.extend(by_code.into_values().map(|slips| grouped(slips, context)));
     }
 
     fn describe(&self, kind: Kind, span: Span, finding: &Finding, context: &Context) -> Error {

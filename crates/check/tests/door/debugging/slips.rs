@@ -141,8 +141,7 @@ fn what_holds_in_one_state_of_many_is_found() {
     let found = report(&on(Engine::Sparse, "m.prism", model, "")).warnings;
     let lines: Vec<_> =
         found.iter().map(|it| (&*it.diagnostic.code, it.diagnostic.line, it.diagnostic.others.len())).collect();
-    assert_eq!(lines[0], ("never_enabled", Some(4), 0));
-    assert_eq!(lines[1..], [("deadlock", None, 0)]);
+    assert_eq!(lines, [("deadlock", None, 0), ("never_enabled", Some(4), 0)]);
 }
 
 #[test]
