@@ -102,7 +102,16 @@ impl Session {
             // In the wrong language, all further errors would be noise.
             if likely == error { errors::with_others(first, &request, &pool) } else { first }
         })?;
-        Ok(Self { request, language, is_exact: false, sources, pool, job: Some(job), is_sweep: !swept.is_empty(), refusal: None })
+        Ok(Self {
+            request,
+            language,
+            is_exact: false,
+            sources,
+            pool,
+            job: Some(job),
+            is_sweep: !swept.is_empty(),
+            refusal: None,
+        })
     }
 
     /// The same session in exact mode, or not. In that mode a number also has its [`exact`](crate::PropertyResult::exact)

@@ -6,8 +6,8 @@
 use std::cell::{Cell, OnceCell};
 
 use adaptcheck_engine::{
-    Answer, Checked, Checker, Configuration, Counts, Effort, MAX_TIE_TRANSITIONS, ModelChecker, Occurrence, Refusal, Settings,
-    Space, Witness, explore,
+    Answer, Checked, Checker, Configuration, Counts, Effort, MAX_TIE_TRANSITIONS, ModelChecker, Occurrence, Refusal,
+    Settings, Space, Witness, explore,
 };
 use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result, Type};
 use adaptcheck_symbolic::{self as symbolic, Builder, Halt};
