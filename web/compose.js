@@ -6,7 +6,7 @@ import { button, field, fill, html, menu, muted, notice, row } from "./dom.js";
 import * as drafts from "./draft.js";
 import { editor } from "./editor.js";
 
-const ENGINES = ["auto", "sparse", "symbolic"];
+const ENGINES = ["auto", "sparse", "symbolic", "statistical"];
 const PROPERTY_FILE = /\.(props|fprops|pctl|csl)$/i;
 /** What goes with a `.tra` file. */
 const SIBLING_FILE = /\.(sta|lab|srew|trew)$/i;
@@ -112,6 +112,9 @@ export async function compose({ root, signal, setTitle }, kind, id) {
         field("Engine", engines),
         field("Numbers", numbers),
         numeric("Precision", "precision", "1e-6"),
+        numeric("Confidence", "confidence", "statistical: 0.99"),
+        numeric("Error", "error", "statistical: 0.01"),
+        numeric("Seed", "seed", "statistical: 0"),
         numeric("Timeout (s)", "timeout", "server's"),
         numeric("Most states", "max_states", "no limit"),
         numeric("Most tokens", "max_tokens", "in a place"),

@@ -5,7 +5,7 @@ import { exact } from "./format.js";
 
 const KEY = "adaptcheck.draft";
 /** Those that the editor shows. Any other would act unseen. */
-const OPTIONS = ["engine", "precision", "timeout", "max_states", "max_tokens", "exact"];
+const OPTIONS = ["engine", "precision", "confidence", "error", "seed", "timeout", "max_states", "max_tokens", "exact"];
 
 export const LANGUAGES = [
   { id: "prism", title: "PRISM", extensions: ["prism", "pm", "nm", "sm", "ctmc", "ma"] },

@@ -17,11 +17,18 @@ export function number(value, digits = 7) {
 }
 
 /** Rounds down (`side` -1) or up (1), so that a shortened bound is still a bound. */
-function outwards(value, side) {
-  const [bound, near] = [Number(value), rounded(Number(value), 10)];
+function outwards(value, side, digits = 10) {
+  const [bound, near] = [Number(value), rounded(Number(value), digits)];
   if (!((near - bound) * side < 0)) return spelled(near);
-  const unit = 10 ** (Math.floor(Math.log10(Math.abs(bound))) - 9);
-  return spelled(rounded(near + side * unit, 10));
+  const unit = 10 ** (Math.floor(Math.log10(Math.abs(bound))) + 1 - digits);
+  return spelled(rounded(near + side * unit, digits));
+}
+
+/** An interval from random runs, which holds with a probability and is no guarantee. */
+function confidenceInterval({ level, lower, upper, runs, undecided }) {
+  const cut = undecided ? `, ${undecided.toLocaleString("en")} cut short` : "";
+  const ends = [outwards(lower, -1, 4), outwards(upper, 1, 4)];
+  return `[${ends.join(", ")}] at ${number(100 * level, 12)}% confidence, ${counted(runs, "run")}${cut}`;
 }
 
 /** A longer fraction is shown apart from the answer. */
@@ -33,9 +40,9 @@ export const fraction = (it) => it.exact ?? it.exact_range?.join(" to ");
 export const hasShortFraction = (it) => fraction(it)?.length <= SHORT_FRACTION;
 
 export function bounds(it) {
-  const { value, lower, upper } = it;
+  const { value, lower, upper, confidence } = it;
   if (hasShortFraction(it) && value != null) return it.exact?.includes("/") ? `≈ ${number(value)}` : "exact";
-  if (lower == null || upper == null) return "";
+  if (lower == null || upper == null) return confidence ? confidenceInterval(confidence) : "";
   const [low, high] = [outwards(lower, -1), outwards(upper, 1)];
   return low === high && low === number(lower) ? "exact" : `[${low}, ${high}]`;
 }

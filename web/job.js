@@ -72,7 +72,7 @@ function summary({ model, constants }) {
     ["Type", isNet ? "TB net" : model.type.toUpperCase()],
     ...(candidates.length
       ? candidates.map(size)
-      : counts.map(([title, count]) => [title, count?.toLocaleString("en")])),
+      : (model.engine === "statistical" ? [] : counts).map(([title, count]) => [title, count?.toLocaleString("en")])),
     ["Engine", model.engine],
     ["Built in", duration(model.seconds)],
     ["Constants", assignments(constants)],
@@ -96,6 +96,7 @@ function result(it, submission, witness) {
     { class: "card result" },
     html("div", { class: "verdict" }, question, value),
     it.error && diagnostic("bad", it.error, submission),
+    it.confidence?.assumption && html("p", {}, `The interval assumes that ${it.confidence.assumption}.`),
     it.reason && html("p", {}, `Because ${it.reason}.`),
     names("Incoming", it.incoming),
     names("Outgoing", it.outgoing),

@@ -2,7 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use adaptcheck_check::{Axis, Constants, Diagnostic, Engine, Grid, Language, Options, Request, Text, decode};
+use adaptcheck_check::{
+    Axis, Constants, Diagnostic, Engine, Grid, Language, Options, Request, Statistics, Text, decode,
+};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -23,7 +25,7 @@ pub struct Input {
     /// The model's language, whatever its extension
     #[arg(long, value_name = "L", value_parser = PossibleValuesParser::new(Language::NAMES).try_map(|name| name.parse::<Language>()))]
     language: Option<Language>,
-    /// Whether states are listed or held in decision diagrams
+    /// Whether states are listed, held in decision diagrams, or met on random runs
     #[arg(long, default_value_t, value_parser = PossibleValuesParser::new(Engine::NAMES).try_map(|name| name.parse::<Engine>()))]
     engine: Engine,
     /// The number of threads [default: all cores]
@@ -89,6 +91,31 @@ impl Input {
             }
         }
         Ok(grid)
+    }
+}
+
+/// The settings of the statistical engine.
+#[derive(Args)]
+#[command(next_help_heading = "With --engine statistical")]
+pub struct Sampling {
+    /// The least probability that an interval holds the true value
+    #[arg(long, value_name = "LEVEL", default_value_t = Statistics::default().confidence)]
+    confidence: f64,
+    /// Half the width of an interval; relative for a reward above 1
+    #[arg(long, value_name = "EPS", default_value_t = Statistics::default().error)]
+    error: f64,
+    /// The same seed gives the same results
+    #[arg(long, value_name = "N", default_value_t = Statistics::default().seed)]
+    seed: u64,
+    /// Cut a run short after so many steps, unless the property bounds them
+    #[arg(long, value_name = "N", default_value_t = Statistics::default().max_steps)]
+    max_steps: u64,
+}
+
+impl Sampling {
+    pub fn statistics(&self) -> Statistics {
+        let Self { confidence, error, seed, max_steps } = *self;
+        Statistics { confidence, error, seed, max_steps }
     }
 }
 

@@ -326,3 +326,17 @@ def test_values_and_a_state_space_are_streamed(server):
             ParseDict({"id": first.id, "wait_seconds": 60, "operation": operation}, pb.DeriveRequest())
         )
         assert next(checker.GetJobFile(pb.FileRequest(id=job.id, name=name))).content.startswith(start)
+
+
+def test_the_simulator_is_asked_and_a_job_is_statistical(server):
+    checker, message = connect(server), request(walk(4) | {"options": {"engine": "ENGINE_STATISTICAL", "error": 0.05}})
+    confidence = checker.SubmitJob(message).report.results[0].confidence
+    assert confidence.lower < 0.25 < confidence.upper <= confidence.lower + 0.1
+    question = pb.SimulatorRequest(submission=message.submission)
+    question.question.state.CopyFrom(checker.AskSimulator(question).states[0])
+    ParseDict({"ask": "ASK_CHOICES"}, question.question)
+    assert [command.enabled for command in checker.AskSimulator(question).commands] == [True, False]
+    ParseDict({"ask": "ASK_RUN", "until": "x=0 | x=N", "watch": ["x+1"]}, question.question)
+    assert checker.AskSimulator(question).states[-1].watched[0].integer in (1, 5)
+    question.question.steps = 10_001
+    assert failure(checker.AskSimulator, question).code() == Code.INVALID_ARGUMENT

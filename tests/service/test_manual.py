@@ -50,7 +50,17 @@ def reads_as(shown, printed):
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/markov-automata.md", "docs/explicit.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/markov-automata.md",
+        "docs/explicit.md",
+        "docs/simulation.md",
+        "docs/statistical.md",
+    ],
+)
 def test_commands_print_what_is_shown(shell, page):
     sessions = re.split(r"^\$ ", "".join(blocks(page, "console")), flags=re.MULTILINE)[1:]
     assert sessions
@@ -121,6 +131,11 @@ def test_values_and_the_matrix_in_python(shell, tmp_path):
     assert printed.startswith("(6, 4) ") and (tmp_path / "pump.umb").exists()
     shell(blocks("docs/export.md", "sh")[1])
     assert "(2,false)=retire" in (tmp_path / "pump.strat").read_text()
+
+
+def test_the_simulator_in_python(shell):
+    for block in blocks("docs/simulation.md", "python"):
+        assert "position" in shell(block, program=[sys.executable], PYTHONPATH=str(ROOT / "python/src"))
 
 
 def test_links_lead_somewhere():

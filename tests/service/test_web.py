@@ -580,3 +580,13 @@ def test_explicit_files_are_opened_together_and_their_values_downloaded(page, se
     expect(page.get_by_label("File name")).to_have_value("pump.umb")
     press(page, "Check")
     expect(page.get_by_text("0.078").first).to_be_visible()
+
+
+def test_a_statistical_result_shows_its_confidence(page, server):
+    properties = '"win": P=? [ F x=N ]; "time": T=? [ F x=0 | x=N ];'
+    job = server.post("/v1/jobs?wait=60", walk(4, engine="statistical", error=0.05) | {"properties": properties})
+    page.goto(f"{server.url}/#/jobs/{job['id']}")
+    expect(result(page, "win")).to_contain_text(re.compile(r"\[0\.\d+, 0\.\d+\] at 99% confidence, [\d,]+ runs"))
+    expect(result(page, "time")).to_contain_text("The interval assumes that")
+    expect(page.locator(".facts")).not_to_contain_text("States")
+    look(page, "job-statistical")

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use adaptcheck_lang::{Bindings, Heading, Member, Program, TbNet};
-use adaptcheck_model::{Code, Control, Error, ExprId, Result, Sources, Status, Watcher};
+use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result, Sources, Status, Watcher};
 
 use crate::{Diagnostic, Language, ModelSummary, Observer, Options, Phase, Progress, PropertyResult, Warning, Witness};
 
@@ -69,6 +69,15 @@ pub fn lower_program<'a>(
     let program = job.program().ok_or_else(|| Error::new(Code::Unsupported, message))?;
     job.prepare_program(bindings, context)?;
     Ok((program, program.lower(bindings)?))
+}
+
+/// The warnings of some `models`, each once. The members of a family mostly repeat each other's.
+pub fn distinct_warnings<'a>(models: impl Iterator<Item = &'a Model>) -> Vec<Error> {
+    let mut warnings = Vec::new();
+    for warning in models.flat_map(|model| &model.warnings) {
+        warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+    }
+    warnings
 }
 
 /// A report without the constants, which the session adds.

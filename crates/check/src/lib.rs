@@ -83,6 +83,7 @@ mod selection;
 mod session;
 pub mod simulate;
 mod simulator;
+mod statistical;
 mod timed;
 mod why_not;
 
@@ -98,6 +99,7 @@ pub use report::*;
 pub use request::{Engine, Language, Options, Request, Text};
 pub use session::{Diagnosis, Session, check, diagnose, validate};
 pub use simulator::Simulator;
+pub use statistical::Statistics;
 pub use why_not::Situation;
 
 /// The version of this crate. Two builds of one version may differ in their answers, so it is no key for a cache.

@@ -158,13 +158,15 @@ named_options! {
     /// How a state space is held.
     #[derive(Default)]
     Engine {
-        /// Chooses one of the other two for each model.
+        /// Chooses the sparse or the symbolic engine for each model.
         #[default]
         Auto = "auto",
         /// Lists the states, and holds the transitions in a sparse matrix.
         Sparse = "sparse",
         /// Holds states and transitions in decision diagrams.
-        Symbolic = "symbolic"
+        Symbolic = "symbolic",
+        /// Holds no state space, but draws random runs. Its results have a `confidence`, and no guaranteed bounds.
+        Statistical = "statistical"
     }
 }
 

@@ -18,8 +18,9 @@ use crate::controller::ControlledProgram;
 use crate::job::{Context, Findings, Job, Relay, Wrap, diagnostic};
 use crate::markov::MarkovJob;
 use crate::selection::{SelectedProgram, Selection};
+use crate::statistical::{self, Statistics};
 use crate::timed;
-use crate::{Constants, Controller, Diagnostic, Language, Observer, Options, Report, Request, Text};
+use crate::{Constants, Controller, Diagnostic, Engine, Language, Observer, Options, Report, Request, Text};
 
 /// Enough for the deepest expression that a language accepts. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 256 << 20;
@@ -73,6 +74,7 @@ pub struct Session {
     is_exact: bool,
     sources: Sources,
     pool: Arc<ThreadPool>,
+    statistics: Statistics,
     /// Taken only to be dropped on a large stack.
     job: Option<Box<dyn Job>>,
     is_sweep: bool,
@@ -108,6 +110,7 @@ impl Session {
             is_exact: false,
             sources,
             pool,
+            statistics: Statistics::default(),
             job: Some(job),
             is_sweep: !swept.is_empty(),
             refusal: None,
@@ -147,10 +150,21 @@ impl Session {
         }
     }
 
+    /// Gives the [statistical engine](crate::Engine::Statistical) other settings than its defaults.
+    pub fn with_statistics(mut self, statistics: Statistics) -> Result<Self, Diagnostic> {
+        statistics.validate()?;
+        self.statistics = statistics;
+        Ok(self)
+    }
+
     /// Does what [`check`] does, with the constants of `point` in place of the request's own.
     pub fn check(&mut self, point: &Constants, observer: &dyn Observer) -> Result<Report, Diagnostic> {
+        let statistics = self.statistics;
         let Findings { model, warnings, mut results } =
-            self.with_job(point, observer, |job, bindings, context| job.check(bindings, context))?;
+            self.with_job(point, observer, |job, bindings, context| match context.options.engine {
+                Engine::Statistical => statistical::check(job, statistics, bindings, context),
+                Engine::Auto | Engine::Sparse | Engine::Symbolic => job.check(bindings, context),
+            })?;
         if !self.is_sweep && results.iter().any(|result| result.error.is_some()) {
             errors::add_unknown_names(&mut results, &self.request_at(point), &self.pool);
         }

@@ -16,7 +16,7 @@
 //! | `witness` | paths and strategies that explain a result |
 //! | `multi`, `parametric`, `adaptability`, `suitability` | analyses that are built on the logic |
 //! | `dispatch` | sends a property to the logic or to an analysis |
-//! | [`simulate`] | random runs, without a state space |
+//! | [`simulate`], [`statistical`] | random runs without a state space, and confidence intervals from them |
 //!
 //! # How `Pmax=? [ F goal ]` is answered
 //!
@@ -73,6 +73,7 @@ mod product;
 pub mod semantics;
 pub mod simulate;
 pub mod solve;
+pub mod statistical;
 mod suitability;
 mod truth;
 mod witness;

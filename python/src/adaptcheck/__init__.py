@@ -18,7 +18,9 @@ from .errors import (
 )
 from .exact import ClosedForm
 from .matrix import Matrix
-from .report import Answer, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
+from .report import Answer, Confidence, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
+from .runs import Choice, State
+from .simulator import Simulator
 from .submission import Options
 from .sweep import Point, SweepReport
 from .witness import Step, Witness
@@ -28,9 +30,11 @@ __all__ = [
     "Admin",
     "Answer",
     "Cancelled",
+    "Choice",
     "Client",
     "ClosedForm",
     "CommandStatus",
+    "Confidence",
     "Configuration",
     "Configurations",
     "Diagnosis",
@@ -51,6 +55,8 @@ __all__ = [
     "Report",
     "Result",
     "ServiceError",
+    "Simulator",
+    "State",
     "Step",
     "StillRunning",
     "Sweep",

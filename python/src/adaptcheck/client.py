@@ -1,21 +1,27 @@
 """The client of a server."""
 
+import io
+import json
 import os
+import random
 import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
-from typing import Self, TypeVar, Unpack, overload
+from typing import TYPE_CHECKING, Self, TypeVar, Unpack, overload
 
 from . import submission
 from .admin import Admin
-from .errors import Diagnosis, Diagnostic, Error, Json, ServiceError
+from .errors import Diagnosis, Diagnostic, Error, Json, ServiceError, failure
 from .report import Report
-from .submission import Constants, Options, Points, Properties, Scalar, Source
+from .submission import Constants, Options, Points, Properties, Scalar, Source, controller_text
 from .sweep import SweepReport
 from .transport import Transport
 from .work import Job, LabelFilter, State, Sweep, list_query
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 W = TypeVar("W", Job, Sweep)
 
@@ -119,6 +125,39 @@ class Client:
         """Queues a job and returns at once. A range, a list or `points` makes it a sweep."""
         body = submission.build(model, properties, constants, points, options, self._transport.decode)
         return self._send(Sweep, body, options) if submission.is_sweep(body) else self._send(Job, body, options)
+
+    def simulate(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Mapping[str, Scalar] | None = None,
+        *,
+        runs: int = 1,
+        steps: int = 100,
+        until: str | None = None,
+        member: str | int | None = None,
+        controller: Json | Source | None = None,
+        **options: Unpack[Options],
+    ) -> "pd.DataFrame":
+        """Draws random runs in a job, and returns their log. Without the option `seed`, one is drawn."""
+        import pandas as pd
+
+        seed = options.pop("seed", None)
+        options["operation"] = {
+            "simulate": {
+                "seed": random.getrandbits(53) if seed is None else seed,
+                "runs": runs,
+                "steps": steps,
+                "until": until,
+                "member": None if member is None else str(member),
+                "controller": None if controller is None else controller_text(controller),
+            }
+        }
+        job = self.submit(model, properties, constants, **options)
+        if error := json.loads(job.read("simulation.json")).get("error"):
+            raise failure(Diagnostic.read(error, job._source_of))
+        # Only an empty cell has no value: an action may be called `NA`.
+        return pd.read_csv(io.BytesIO(job.read("log.csv")), keep_default_na=False, na_values=[""])
 
     def validate(
         self,

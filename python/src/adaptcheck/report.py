@@ -39,6 +39,8 @@ class ModelSummary:
     deadlocks: int
 
     def __str__(self) -> str:
+        if self.engine == "statistical":
+            return f"{self.type.upper()} (statistical engine)"
         sizes = f"{counted(self.states, 'state')} and {counted(self.transitions, 'transition')}"
         return f"{self.type.upper()} with {sizes} ({self.engine} engine)"
 

@@ -1,6 +1,7 @@
 """Turns paths, texts and Python values into the body of a job or a sweep."""
 
 import base64
+import json
 import math
 import os
 import posixpath
@@ -38,7 +39,8 @@ EXTENSIONS = {
 }
 # Only with a known extension: `lamp.on` is a property.
 FILE_NAME = re.compile(
-    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|jani|umb|drn|tra|f?props?|pctl|csl|txt)", re.IGNORECASE
+    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|jani|umb|drn|tra|f?props?|pctl|csl|txt)",
+    re.IGNORECASE,
 )
 # The names of models that include no files.
 SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|profeat|sb|pios|tbn|pnml|jani)$", re.IGNORECASE)
@@ -60,7 +62,11 @@ class Options(TypedDict, total=False):
     priority: int
     labels: Mapping[str, object]
     operation: Json
-    engine: Literal["auto", "sparse", "symbolic"]
+    engine: Literal["auto", "sparse", "symbolic", "statistical"]
+    confidence: float
+    error: float
+    seed: int
+    max_steps: int
     precision: float
     max_states: int
     max_tokens: int
@@ -138,6 +144,15 @@ def source_of(body: Json, decode: Decode, file: str) -> str | None:
 
 def as_path(source: Source) -> Path | None:
     return None if isinstance(source, str) and not FILE_NAME.fullmatch(source) else Path(source).expanduser()
+
+
+def controller_text(controller: Json | Source) -> str:
+    """The JSON of a controller that is given as data, as an object with that data in `raw`, as text or as a path."""
+    data = getattr(controller, "raw", controller)
+    if isinstance(data, dict):
+        return json.dumps(data)
+    is_text = isinstance(data, str) and data.lstrip().startswith("{")
+    return str(data) if is_text else Path(data).expanduser().read_text(encoding="utf-8-sig")
 
 
 def content_of(source: Source) -> Content:

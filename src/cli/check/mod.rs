@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use adaptcheck_check::{Constants, Diagnostic, Grid, Omissions, Options, Request, Session, csv};
 use clap::Args;
 
-use super::input::{Input, Selection};
+use super::input::{Input, Sampling, Selection};
 use super::output::{Output, refuse, refuse_overwriting};
 use super::render::{plot, print_error, print_report, print_warning, terminal};
 use super::status::{Judge, Status};
@@ -45,6 +45,8 @@ pub struct Check {
     /// Draw a sweep, a Pareto front or the regions of a partition as SVG
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
+    #[command(flatten)]
+    sampling: Sampling,
 }
 
 impl Check {
@@ -105,7 +107,9 @@ impl Check {
     }
 
     fn session(&self, request: &Request, swept: &[String]) -> Result<Session, Diagnostic> {
-        let session = Session::with_only(request.clone(), swept, &self.selection.only)?.exact(self.exact);
+        let session = Session::with_only(request.clone(), swept, &self.selection.only)?
+            .exact(self.exact)
+            .with_statistics(self.sampling.statistics())?;
         match &self.controller {
             Some(path) => session.with_controller(&super::input::read(path)?),
             None => Ok(session),

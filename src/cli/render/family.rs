@@ -62,6 +62,9 @@ fn shared_value(configuration: &Configuration) -> String {
             "a function, which --json gives".to_owned()
         };
     }
+    if let Some(confidence) = &configuration.confidence {
+        return format!("{own}  {}", styled(DIM, super::confidence::interval(confidence)));
+    }
     match optimum.as_ref().map(shapes::optimum).or(regions.as_deref().map(shapes::shares)) {
         Some(more) => format!("{own}: {more}"),
         None => points.as_deref().map_or(own, shapes::front),

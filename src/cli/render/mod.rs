@@ -1,6 +1,7 @@
 //! Reports for people: as text in the terminal, and as pictures.
 
 mod analyses;
+mod confidence;
 mod diagnostics;
 mod family;
 pub mod plot;

@@ -1,6 +1,6 @@
 //! A report for people: the model's size, a table of results, then what explains them.
 
-use adaptcheck_check::{Listed, ModelSummary, Number, PropertyResult, Report, Request, Valuation, Value};
+use adaptcheck_check::{Engine, Listed, ModelSummary, Number, PropertyResult, Report, Request, Valuation, Value};
 
 use super::diagnostics::{print_error, print_warning};
 use super::shapes;
@@ -45,6 +45,13 @@ pub fn print_report(report: &Report, request: Option<&Request>) {
 fn heading(Report { model, .. }: &Report) -> String {
     if model.kind == "tbnet" {
         return net_heading(model);
+    }
+    if model.engine == Engine::Statistical {
+        return format!(
+            "{}: no state space {}\n",
+            styled(BOLD, model.kind.to_uppercase()),
+            styled(DIM, "(statistical engine)")
+        );
     }
     let mut counts = vec![counted(model.states, "state")];
     counts.extend(
@@ -114,6 +121,9 @@ fn bounds(result: &PropertyResult) -> String {
             rounded(bound)
         })
     };
+    if let Some(confidence) = result.confidence.as_ref().filter(|_| result.lower.is_none()) {
+        return super::confidence::interval(confidence);
+    }
     match (result.lower, result.upper) {
         (Some(lower), Some(upper)) if lower != upper => {
             format!("[{}, {}]", outwards(lower, -1.0), outwards(upper, 1.0))
@@ -157,6 +167,8 @@ fn details(result: &PropertyResult) -> String {
     let mut rows = front(result);
     rows.extend(shapes::regions(result.regions.as_deref().unwrap_or_default()));
     let summary = result.parameters.as_ref().map(shapes::optimum).or(result.regions.as_deref().map(shapes::shares));
+    let assumption = result.confidence.as_ref().and_then(|confidence| confidence.assumption.as_ref());
+    rows.extend(assumption.map(|assumption| vec![plain(&format!("The interval assumes that {assumption}."))]));
     rows.extend(result.reason.iter().map(|reason| vec![plain(&format!("Because {reason}."))]));
     for (title, names) in [("incoming", &result.incoming), ("outgoing", &result.outgoing)] {
         let names = names.as_ref().filter(|names| !names.is_empty());

@@ -9,7 +9,7 @@ use serde_json::json;
 use uuid::Uuid;
 
 use super::listing::{Listing, Scope};
-use crate::cli::input::{Input, Selection};
+use crate::cli::input::{Input, Sampling, Selection};
 use crate::cli::output::{self, print_point};
 use crate::cli::render::{print_error, print_report, print_warning, terminal};
 use crate::cli::status::{Judge, Status};
@@ -48,6 +48,8 @@ pub struct Submit {
     display: Display,
     #[command(flatten)]
     connection: Connection,
+    #[command(flatten)]
+    sampling: Sampling,
 }
 
 #[derive(clap::Args)]
@@ -139,7 +141,8 @@ impl Submit {
             Err(error) => return self.display.refuse(&error, None),
         };
         let kind = if grid.count() > 1 { Kind::Sweep } else { Kind::Job };
-        let mut submission = Submission::new(request.clone(), grid, self.selection.only);
+        let mut submission = Submission::new(request.clone(), grid, self.selection.only)
+            .with_statistics(Some(self.sampling.statistics()));
         submission.options.witness_limit = self.witness_limit;
         submission.options.cache = self.no_cache.then_some(false);
         submission.options.exact = self.exact.then_some(true);

@@ -111,7 +111,9 @@ impl Simulate {
             } else {
                 terminal::print(&text)
             }
-            report.error.iter().for_each(|error| print_error(error, Some(simulator.request())));
+            // The run that is listed is the error's path.
+            let error = report.error.clone().map(|error| Diagnostic { witness: None, ..error });
+            error.iter().for_each(|error| print_error(error, Some(simulator.request())));
         }
         Ok(report.error.as_ref().map_or(Status::Answered, Status::of_error))
     }

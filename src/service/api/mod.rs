@@ -261,10 +261,15 @@ impl Caller {
     /// What was submitted, with the limits that it runs under. A sweep's list of points is left out.
     pub async fn submission(&self, kind: Kind, id: Uuid) -> Result<Submission> {
         let input = self.input(kind, id).await?;
-        let Input { request, grid, only, operation, .. } = blocking(move || Ok(input.parse()?)).await?;
+        let Input { request, grid, only, operation, statistics, .. } = blocking(move || Ok(input.parse()?)).await?;
         let job = self.read(kind, id).await?.job;
         let priority = Some(job.priority).filter(|&priority| priority != 0);
-        Ok(Submission { priority, labels: job.labels, operation, ..Submission::new(request, grid, only) })
+        Ok(Submission {
+            priority,
+            labels: job.labels,
+            operation,
+            ..Submission::new(request, grid, only).with_statistics(statistics)
+        })
     }
 
     /// Work that has already ended stays as it is.

@@ -1,9 +1,13 @@
 //! Short questions about a model, which a server answers at once and does not store. They run in the child processes
 //! that parse submissions, under the same limits.
 
+mod simulator;
+
 use adaptcheck_check::{Constants, Diagnosis, Diagnostic, Observer, diagnose};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+pub use simulator::SimulatorRequest;
 
 use super::packed::Packed;
 use super::submission::Input;
@@ -12,6 +16,8 @@ use super::submission::Input;
 pub enum Call {
     /// Its answer is a [`Validation`].
     Validate,
+    /// Its answer is a [`Reply`](adaptcheck_check::simulate::Reply).
+    AskSimulator(Box<simulator::AskSimulator>),
 }
 
 /// What can be told about a model without building its state space.
@@ -27,8 +33,9 @@ pub struct Validation {
 
 impl Call {
     /// The answer as JSON. An error refuses the call.
-    pub fn answer(&self, input: &Input, _observer: &dyn Observer) -> Result<Packed, Diagnostic> {
+    pub fn answer(&self, input: &Input, observer: &dyn Observer) -> Result<Packed, Diagnostic> {
         match self {
+            Self::AskSimulator(ask) => Ok(Packed::json(&ask.answer(input, observer)?)),
             Self::Validate => {
                 let verdict = input.session().and_then(|mut session| session.validate(&Constants::new()));
                 let Diagnosis { errors, warnings } = diagnose(&input.request);

@@ -9,7 +9,7 @@ use super::pb::{self, checker_server::Checker, witness_request::Of};
 use super::report::list;
 use super::witness::witness_parts;
 use crate::service::api::{Admin, Caller, ListQuery, Page, PointQuery, parse_id, parse_wait};
-use crate::service::call::{Call, Validation};
+use crate::service::call::{Call, SimulatorRequest, Validation};
 use crate::service::cluster::{OwnerChange, QueueChange, WorkerChange};
 use crate::service::error::{Error, Result};
 use crate::service::record::{Kind, Place, Record};
@@ -92,6 +92,17 @@ impl Checker for Service {
             errors: super::report::list(errors),
             warnings: super::report::list(warnings),
         })
+    }
+
+    async fn ask_simulator(&self, request: Request<pb::SimulatorRequest>) -> Answer<pb::Reply> {
+        let (caller, message) = open(request)?;
+        let size = prost::Message::encoded_len(&message);
+        let pb::SimulatorRequest { submission, question, controller } = message;
+        let read = || {
+            let submission = submission.ok_or_else(|| Error::malformed("the request has no submission"))?.try_into()?;
+            SimulatorRequest { submission, question: question.unwrap_or_default().try_into()?, controller }.into_call()
+        };
+        one(caller.call::<adaptcheck_check::simulate::Reply>(size, read).await?.into())
     }
 
     async fn submit_sweep(&self, request: Request<pb::SubmitRequest>) -> Answer<pb::Sweep> {

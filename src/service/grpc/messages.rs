@@ -80,6 +80,10 @@ impl TryFrom<pb::Submission> for Submission {
             cache,
             only,
             exact,
+            confidence,
+            error,
+            seed,
+            max_steps,
         } = message.options.unwrap_or_default();
         let mut values: BTreeMap<_, _> =
             constants(message.constants)?.into_iter().map(|(name, value)| (name, Values::One(value))).collect();
@@ -116,6 +120,10 @@ impl TryFrom<pb::Submission> for Submission {
                 cache,
                 only,
                 exact,
+                confidence,
+                error,
+                seed,
+                max_steps,
             },
         })
     }
@@ -136,6 +144,10 @@ impl From<Submission> for pb::Submission {
             cache,
             only,
             exact,
+            confidence,
+            error,
+            seed,
+            max_steps,
         } = submission.options;
         let (mut constants, mut lists) = (BTreeMap::new(), BTreeMap::new());
         for (name, values) in submission.constants {
@@ -170,6 +182,10 @@ impl From<Submission> for pb::Submission {
                 cache,
                 only,
                 exact,
+                confidence,
+                error,
+                seed,
+                max_steps,
             }),
         }
     }

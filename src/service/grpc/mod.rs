@@ -5,6 +5,7 @@ mod cluster;
 mod messages;
 mod operation;
 mod report;
+mod simulation;
 mod status;
 #[cfg(test)]
 mod tests;

@@ -15,6 +15,9 @@ impl TryFrom<pb::Operation> for Operation {
 
     fn try_from(message: pb::Operation) -> Result<Self> {
         Ok(match message.kind.ok_or_else(|| Error::malformed("the operation is empty, or of an unknown kind"))? {
+            Kind::Simulate(pb::Simulate { seed, steps, runs, until, watch, member, controller, log }) => {
+                Self::Simulate(operation::Simulate { seed, steps, runs, until, watch, member, controller, log })
+            }
             Kind::Export(pb::Export { format, parameters, properties, controller, property }) => {
                 let format = variant::<pb::ExportFormat, _>("format", format)?.unwrap_or_default();
                 Self::Export(Export { format, parameters, properties, controller, property })
@@ -27,6 +30,9 @@ impl TryFrom<pb::Operation> for Operation {
 impl From<Operation> for pb::Operation {
     fn from(operation: Operation) -> Self {
         let kind = match operation {
+            Operation::Simulate(operation::Simulate { seed, steps, runs, until, watch, member, controller, log }) => {
+                Kind::Simulate(pb::Simulate { seed, steps, runs, until, watch, member, controller, log })
+            }
             Operation::Export(Export { format, parameters, properties, controller, property }) => {
                 Kind::Export(pb::Export {
                     format: pb::ExportFormat::from(format).into(),

@@ -26,7 +26,7 @@ pub(super) use twin_enums;
 
 twin_enums! {
     check::Language { Prism, Profeat, Roles, Sb, Pios, Tbnet, Jani, Explicit }
-    check::Engine { Auto, Sparse, Symbolic }
+    check::Engine { Auto, Sparse, Symbolic, Statistical }
     check::WitnessKind { Path, Lasso, Strategy }
     check::Memory { None, Steps, Automaton, Terms }
 }

@@ -43,6 +43,7 @@ pub fn router(server: Arc<Server>) -> Router {
         .route("/v1/jobs/{id}/derive", post(operations::derive))
         .route("/v1/jobs/{id}/files/{name}", get(operations::file))
         .route("/v1/validate", post(operations::validate))
+        .route("/v1/simulator", post(operations::simulator))
         .route("/v1/sweeps", post(sweeps::submit).get(sweeps::list))
         .route("/v1/sweeps/{id}", get(sweeps::get).delete(sweeps::delete))
         .route("/v1/sweeps/{id}/cancel", post(sweeps::cancel))

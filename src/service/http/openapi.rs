@@ -25,6 +25,7 @@ use crate::service::packed::to_json;
         operations::derive,
         operations::file,
         operations::validate,
+        operations::simulator,
         sweeps::submit,
         sweeps::list,
         sweeps::get,

@@ -1,5 +1,6 @@
 //! The routes for operations on a stored job, for their files, and for calls that are not queued.
 
+use adaptcheck_check::simulate::Reply;
 use axum::Json;
 use axum::extract::Request;
 use axum::http::{HeaderValue, header};
@@ -10,7 +11,7 @@ use super::body::{self, Upload};
 use super::calls::{self, Id, Path, Query, Wait};
 use super::files::SavedFile;
 use crate::service::api::{Caller, blocking};
-use crate::service::call::{Call, Validation};
+use crate::service::call::{Call, SimulatorRequest, Validation};
 use crate::service::error::{Error, Result};
 use crate::service::operation::Operation;
 use crate::service::record::{Job, Kind};
@@ -53,4 +54,14 @@ pub async fn file(caller: Caller, Path((id, name)): Path<(Uuid, String)>) -> Res
 pub async fn validate(caller: Caller, request: Request) -> Result<Json<Validation>> {
     let received = body::receive(request, caller.limits()).await?;
     caller.call(received.size(), || Ok((received.decode(Kind::Job)?, Call::Validate))).await.map(Json)
+}
+
+/// Ask the simulator about one state of a model: its choices and blocked commands, a step, or a run.
+///
+/// Nothing is queued or stored. A state of the reply can be that of the next question.
+#[utoipa::path(post, path = "/v1/simulator", operation_id = "ask_simulator", request_body = SimulatorRequest,
+    responses((status = 200, description = "What was asked for.", body = Reply)))]
+pub async fn simulator(caller: Caller, request: Request) -> Result<Json<Reply>> {
+    let (size, read) = body::receive_large_json::<SimulatorRequest>(request, caller.limits()).await?;
+    caller.call(size, || read()?.into_call()).await.map(Json)
 }

@@ -2,6 +2,7 @@
 
 mod export;
 mod files;
+mod simulate;
 mod values;
 
 use adaptcheck_check::{Constants, Diagnostic, Observer, Report, Request, Session};
@@ -10,6 +11,7 @@ use utoipa::ToSchema;
 
 pub use export::{Export, ExportFormat};
 pub use files::{Files, PackedFile};
+pub use simulate::{Simulate, simulator};
 pub use values::StateValues;
 
 /// What a job does in place of a plain check: an object with one field, which names the operation.
@@ -20,6 +22,8 @@ pub enum Operation {
     Export(Export),
     /// Checks the model, and writes the value of each property in every state to `values.csv`.
     Values(StateValues),
+    /// Draws random runs, and writes them as a log.
+    Simulate(Simulate),
 }
 
 /// What an operation works on, in a worker's engine process.
@@ -37,6 +41,7 @@ impl Operation {
         match self {
             Self::Export(_) => "export",
             Self::Values(_) => "values",
+            Self::Simulate(_) => "simulate",
         }
     }
 
@@ -46,6 +51,7 @@ impl Operation {
             Self::Export(export) if !export.parameters.is_empty() => Ok(()),
             Self::Export(_) => session.validate(&Constants::new()),
             Self::Values(_) => session.validate_with_properties(&Constants::new()),
+            Self::Simulate(_) => session.validate(&Constants::new()),
         }
     }
 
@@ -54,6 +60,7 @@ impl Operation {
         match self {
             Self::Export(export) => export.run(workspace).map(|()| None),
             Self::Values(values) => values.run(workspace).map(Some),
+            Self::Simulate(simulate) => simulate.run(workspace).map(|()| None),
         }
     }
 }

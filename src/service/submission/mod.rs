@@ -6,7 +6,7 @@ mod prepare;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use adaptcheck_check::{Axis, Constant, Constants, Diagnostic, Engine, Grid, Language, Request};
+use adaptcheck_check::{Axis, Constant, Constants, Diagnostic, Engine, Grid, Language, Request, Statistics};
 use serde::de::{SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::value::RawValue;
@@ -132,6 +132,31 @@ pub struct JobOptions {
     /// With `true`, each number is also given as a fraction.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub exact: Option<bool>,
+    /// For the statistical engine: the least probability that an interval holds the true value. 0.99 if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub confidence: Option<f64>,
+    /// For the statistical engine: half the width of an interval. 0.01 if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub error: Option<f64>,
+    /// For the statistical engine: the same seed gives the same results. 0 if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub seed: Option<u64>,
+    /// For the statistical engine: the steps after which a run is cut short. 1,000,000 if absent.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_steps: Option<u64>,
+}
+
+impl JobOptions {
+    /// The settings of the statistical engine, if that is asked for.
+    fn statistics(&self) -> Option<Statistics> {
+        let defaults = Statistics::default();
+        (self.engine == Some(Engine::Statistical)).then_some(Statistics {
+            confidence: self.confidence.unwrap_or(defaults.confidence),
+            error: self.error.unwrap_or(defaults.error),
+            seed: self.seed.unwrap_or(defaults.seed),
+            max_steps: self.max_steps.unwrap_or(defaults.max_steps),
+        })
+    }
 }
 
 /// Points as lines of JSON: a million maps would take twenty times the memory.
@@ -210,9 +235,18 @@ impl Submission {
                 witness_limit: Some(small(options.witness_limit)),
                 cache: None,
                 only,
-                exact: None,
+                ..JobOptions::default()
             },
         }
+    }
+
+    /// Adds the settings of the statistical engine, if that is the engine.
+    pub fn with_statistics(mut self, statistics: Option<Statistics>) -> Self {
+        if let Some(Statistics { confidence, error, seed, max_steps }) = self.options.statistics().and(statistics) {
+            let (confidence, error, seed, max_steps) = (Some(confidence), Some(error), Some(seed), Some(max_steps));
+            self.options = JobOptions { confidence, error, seed, max_steps, ..self.options };
+        }
+        self
     }
 }
 
@@ -222,6 +256,12 @@ impl Submission {
         let mut reasons = Vec::new();
         if kind == Kind::Sweep && self.options.witness_limit.is_some_and(|limit| limit > 0) {
             reasons.push("`witness_limit` is ignored: a sweep has no witnesses".to_owned());
+        }
+        let JobOptions { confidence, error, seed, max_steps, .. } = self.options;
+        if self.options.statistics().is_none() && (confidence.or(error).is_some() || seed.or(max_steps).is_some()) {
+            reasons.push(
+                "`confidence`, `error`, `seed` and `max_steps` are ignored: the engine is not `statistical`".to_owned(),
+            );
         }
         if self.properties.is_none() && self.properties_name.is_some() {
             reasons.push("`properties_name` is ignored: there is no property file".to_owned());

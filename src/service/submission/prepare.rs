@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use adaptcheck_check::{Axis, Constant, Constants, Diagnostic, Grid, Options, Request, Session, Text};
+use adaptcheck_check::{Axis, Constant, Constants, Diagnostic, Grid, Options, Request, Session, Statistics, Text};
 use serde::{Deserialize, Serialize};
 
 use super::{PointList, Submission, Values};
@@ -42,11 +42,16 @@ pub struct Input {
     /// The most bytes of the files that the operation writes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_output: Option<u64>,
+    /// Present just if the engine is the statistical one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub statistics: Option<Statistics>,
 }
 
 impl Input {
     pub fn session(&self) -> Result<Session, Diagnostic> {
-        Ok(Session::with_only(self.request.clone(), &self.swept, &self.only)?.exact(self.exact))
+        Session::with_only(self.request.clone(), &self.swept, &self.only)?
+            .exact(self.exact)
+            .with_statistics(self.statistics.unwrap_or_default())
     }
 
     /// A hash of all that decides a point's result, apart from its constants. Limits are left out, since a point that
@@ -61,7 +66,8 @@ impl Input {
             ..self.request.options.clone()
         };
         let request = Request { constants: Constants::new(), options: unlimited, ..self.request.clone() };
-        sha256(&[to_json(&(request, &self.only, self.exact)).as_bytes()])
+        let statistics = self.statistics.map(|statistics| to_json(&statistics)).unwrap_or_default();
+        sha256(&[(to_json(&(request, &self.only, self.exact)) + &statistics).as_bytes()])
     }
 
     /// A job reports its bad properties at little cost. A sweep would do so at every point, so it must have a good one.
@@ -152,6 +158,7 @@ impl Submission {
         let max_output = operation.is_some().then_some(limits.max_output);
         let input = Input {
             request,
+            statistics: asked.statistics(),
             swept: swept.clone(),
             grid,
             only: asked.only,

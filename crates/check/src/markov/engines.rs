@@ -48,6 +48,10 @@ impl<'a> Built<'a> {
             Engine::Sparse => Ok(Winner::Sparse(explore(model, control)?)),
             Engine::Auto if *is_exact => Ok(Winner::Sparse(explore(model, control)?)),
             Engine::Auto => race::run(model, control),
+            Engine::Statistical => {
+                let message = "this needs a state space, which the statistical engine does not build";
+                return Err(Error::new(Code::Unsupported, message).with_help("leave out `--engine`"));
+            }
             Engine::Symbolic => match Builder::new(model, control).and_then(Builder::finish) {
                 Err(Halt::Unsupported(what)) => {
                     let message = format!("the symbolic engine does not support {what}, so the sparse one was used");

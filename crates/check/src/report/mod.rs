@@ -19,6 +19,8 @@ pub use analyses::{Candidate, Pair, Relation};
 pub use confidence::Confidence;
 pub use reasons::{CommandStatus, OtherDiagnostic, Reason};
 pub use roles::{Alone, Cast, Interplay};
+#[cfg(feature = "openapi")]
+pub(crate) use value::Described;
 pub use value::{Number, Value};
 pub use witness::{Choice, Decision, Memory, Rule, Step, Strategy, Successor, Valuation, Witness, WitnessKind};
 

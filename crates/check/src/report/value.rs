@@ -27,7 +27,7 @@ pub enum Value {
 
 /// The name to use in a schema: utoipa takes every type that is written `Value` for any JSON at all.
 #[cfg(feature = "openapi")]
-pub(super) type Described = Value;
+pub(crate) type Described = Value;
 
 impl Value {
     /// The value as a double, if it is an integer or a real number.

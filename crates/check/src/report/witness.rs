@@ -73,6 +73,25 @@ pub struct Witness {
 }
 
 impl Witness {
+    /// The whole path that has these `steps`.
+    pub fn path(description: String, steps: Vec<Step>) -> Self {
+        Self {
+            kind: WitnessKind::Path,
+            description,
+            features: None,
+            size: steps.len() as u64,
+            steps,
+            loop_start: None,
+            loop_action: None,
+            loop_cast: None,
+            loop_time: None,
+            probability: None,
+            strategies: Vec::new(),
+            rules: Vec::new(),
+            truncated: false,
+        }
+    }
+
     /// If this lists more than `limit` steps and decisions, keeps only the first ones and returns the whole.
     pub fn summarise(&mut self, limit: usize) -> Option<Self> {
         let decisions: usize = self.strategies.iter().map(|strategy| strategy.decisions.len()).sum();

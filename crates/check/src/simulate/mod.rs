@@ -27,8 +27,8 @@ pub(crate) trait Dynamics: Send + Sync {
 
     fn answer(&self, question: &Question, context: &Context) -> Result<Reply>;
 
-    /// Draws one run again, and lists at most `limit` of its states, from the one after `skipped` steps on.
-    fn list(&self, settings: &RunSettings, run: u64, skipped: u64, limit: u64, context: &Context) -> Result<Run>;
+    /// Draws one run again, and lists its states from the one after `skipped` steps on.
+    fn list(&self, settings: &RunSettings, run: u64, skipped: u64, context: &Context) -> Result<Run>;
 
     /// The first line of a log.
     fn header(&self) -> String;

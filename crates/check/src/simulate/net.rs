@@ -1,7 +1,5 @@
 //! Runs of a timed net.
 
-use std::ops::Range;
-
 use adaptcheck_engine::simulate::{Random, below, random_for};
 use adaptcheck_lang::{Bindings, TbNet, TimedModel};
 use adaptcheck_model::{Error, Result};
@@ -84,18 +82,11 @@ impl TimedNet {
         Ok(Ending::Steps)
     }
 
-    fn listed_walk(
-        &self,
-        start: NetState,
-        random: Random,
-        steps: u64,
-        listed: Range<u64>,
-        context: &Context,
-    ) -> Result<Run> {
-        let mut run = Run { skipped: listed.start, ..Run::default() };
+    fn listed_walk(&self, start: NetState, random: Random, steps: u64, skipped: u64, context: &Context) -> Result<Run> {
+        let mut run = Run { skipped, ..Run::default() };
         let ending = self.walk(start, random, steps, context, &mut |taken, fired, state, prospects| {
             run.steps = taken;
-            run.states.extend(listed.contains(&taken).then(|| self.tell(fired, state, prospects, context)));
+            run.states.extend((taken >= skipped).then(|| self.tell(fired, state, prospects, context)));
             Ok(())
         });
         match ending {
@@ -267,7 +258,7 @@ impl Dynamics for TimedNet {
             }
             Ask::Run => {
                 let start = question.state.as_ref().map_or(Ok(self.game.initial()), |state| self.state_of(state))?;
-                let run = self.listed_walk(start, random, question.steps, 0..u64::MAX, context)?;
+                let run = self.listed_walk(start, random, question.steps, 0, context)?;
                 let last = run.states.last().filter(|_| run.error.is_none());
                 let reply = last.map(|last| self.reply(None, &self.state_of(last)?, context)).transpose()?;
                 Ok(Reply {
@@ -280,10 +271,9 @@ impl Dynamics for TimedNet {
         }
     }
 
-    fn list(&self, settings: &RunSettings, run: u64, skipped: u64, limit: u64, context: &Context) -> Result<Run> {
-        let listed = skipped..skipped.saturating_add(limit);
+    fn list(&self, settings: &RunSettings, run: u64, skipped: u64, context: &Context) -> Result<Run> {
         let own =
-            self.listed_walk(self.game.initial(), random_for(settings.seed, run), settings.steps, listed, context)?;
+            self.listed_walk(self.game.initial(), random_for(settings.seed, run), settings.steps, skipped, context)?;
         Ok(Run { number: run + 1, ..own })
     }
 

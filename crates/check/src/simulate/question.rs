@@ -159,8 +159,8 @@ pub struct Outline {
     pub modes: Vec<String>,
     /// The reward structures.
     pub rewards: Vec<String>,
-    /// All that can ever be chosen, such that no state has two choices with one action. It is empty if there are too
-    /// many, and for systems with roles or modes.
+    /// All that can ever be chosen. Two choices of a state have one action only if they differ in the environment of a
+    /// family's controller. It is empty if there are too many, and for systems with roles or modes.
     pub actions: Vec<Action>,
 }
 

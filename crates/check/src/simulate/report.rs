@@ -155,7 +155,7 @@ pub struct RunState {
     pub deadlock: bool,
     /// The value of each watched expression, or `null` where it has none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    #[cfg_attr(feature = "openapi", schema(value_type = Vec<Object>))]
+    #[cfg_attr(feature = "openapi", schema(value_type = Vec<crate::report::Described>))]
     pub watched: Vec<Value>,
     /// What the run has earned so far, by the name of the reward structure, or else its number from 1.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]

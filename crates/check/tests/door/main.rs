@@ -31,6 +31,8 @@ mod refusals;
 mod rounding;
 mod runaway;
 mod saved;
+mod simulation;
+mod statistical;
 mod stiff;
 mod stochastic_nets;
 mod strategies;

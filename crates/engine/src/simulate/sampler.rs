@@ -106,6 +106,12 @@ impl<'a> Sampler<'a> {
         self.simulation.observed.in_state(state, self.standing.way(), &mut self.observer, out);
     }
 
+    /// Whether a run only passes through a packed `state`. A state must be entered again afterwards.
+    pub fn is_vanishing(&mut self, state: &[u64]) -> bool {
+        self.observer.next_state();
+        self.simulation.observed.is_vanishing(state, &mut self.observer)
+    }
+
     /// Fills `out` with what the last step earned.
     #[inline]
     pub fn earn(&mut self, out: &mut [f64]) {

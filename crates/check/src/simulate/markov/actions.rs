@@ -1,7 +1,8 @@
 //! Numbers the choices of a model so that a number means the same in every state, as a learning agent needs it.
 //!
 //! A step is a command of each part. Where the guards of a part exclude each other, the state decides that command, so
-//! only the other parts count.
+//! only the other parts count. In a family with a controller only the controller's part counts, since the rest is its
+//! environment.
 
 use std::ops::ControlFlow;
 
@@ -24,6 +25,9 @@ impl Actions {
         if !model.tags.is_empty() || model.structure.is_some() {
             return None;
         }
+        let is_controllers =
+            |command: &CommandId| model.game.as_ref().is_some_and(|game| game.rule_of(*command).is_some());
+        let has_controller = (0..model.commands.len()).any(|index| is_controllers(&CommandId::new(index)));
         let mut pairs = 0;
         let mut count = 0_usize;
         let mut syncs = Vec::new();
@@ -36,7 +40,8 @@ impl Actions {
                     pairs > MAX_PAIRS || may_overlap(model, pair)
                 })
             };
-            let open: Vec<_> = sync.parts.iter().filter(&mut has_choice).cloned().collect();
+            let is_agents = |part: &&Vec<CommandId>| !has_controller || part.iter().any(is_controllers);
+            let open: Vec<_> = sync.parts.iter().filter(is_agents).filter(&mut has_choice).cloned().collect();
             let own = open.iter().try_fold(1_usize, |product, part| product.checked_mul(part.len()))?;
             syncs.push((count, open));
             count = count.checked_add(own).filter(|&count| count <= MAX_ACTIONS)?;

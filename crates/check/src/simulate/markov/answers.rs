@@ -54,7 +54,7 @@ pub fn answer(family: &Family, question: &Question, context: &Context) -> Result
         None => simulation.draw_initial(&mut random, context.control).map(|values| (teller.first(&values), values))?,
     };
     if question.ask == Ask::Run {
-        let run = teller.walk(start, &values, random, question.steps, 0..u64::MAX)?;
+        let run = teller.walk(start, &values, random, question.steps, 0)?;
         let mut reply = Reply::default();
         if let Some(last) = run.states.last().filter(|_| run.error.is_none()) {
             cursor.enter(last.clone(), values_of(member.model(), &last.step, context)?)?;
@@ -286,7 +286,8 @@ impl<'a> Cursor<'a> {
         let moves = self.sampler.moves(MAX_SEARCHED)?;
         let is_named = |taken: &&Move| {
             let own = names.step(&self.values, taken, values);
-            (&own.lines, &own.modules, &own.roles) == (&step.lines, &step.modules, &step.roles)
+            let roles = |step: &Step| step.roles.clone().unwrap_or_default();
+            own.lines == step.lines && own.modules == step.modules && roles(&own) == roles(step)
         };
         let named = moves.iter().map(|(taken, _)| taken).find(is_named);
         // A witness of a stochastic net leaves out the immediate firings, and one of a deadlock takes its self-loop.

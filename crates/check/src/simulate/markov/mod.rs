@@ -14,7 +14,7 @@ use adaptcheck_model::{Code, Error, ExprId, Model, Result, RewardId, Type};
 use adaptcheck_timed::Net;
 
 use super::{Dynamics, Followed, Question, Reply, Run, RunSettings, Runner, misfit};
-use crate::job::{Context, Runnable};
+use crate::job::{Context, Runnable, distinct_warnings};
 use actions::Actions;
 use states::Teller;
 
@@ -152,28 +152,21 @@ impl Dynamics for Family {
     }
 
     fn warnings(&self) -> Vec<Error> {
-        let mut warnings = Vec::new();
-        for warning in self.members.iter().flat_map(|member| &member.model().warnings) {
-            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
-        }
-        warnings
+        distinct_warnings(self.members.iter().map(Member::model))
     }
 
     fn answer(&self, question: &Question, context: &Context) -> Result<Reply> {
         answers::answer(self, question, context)
     }
 
-    fn list(&self, settings: &RunSettings, run: u64, skipped: u64, limit: u64, context: &Context) -> Result<Run> {
+    fn list(&self, settings: &RunSettings, run: u64, skipped: u64, context: &Context) -> Result<Run> {
         let (index, mut random) = draw_member(&self.eligible(settings.member.as_deref())?, settings.seed, run);
         let member = &self.members[index];
         let simulation = member.simulation();
         let values = simulation.draw_initial(&mut random, context.control)?;
         let teller = Teller::new(member, &simulation, context);
         let start = teller.first(&values);
-        Ok(Run {
-            number: run + 1,
-            ..teller.walk(start, &values, random, settings.steps, skipped..skipped.saturating_add(limit))?
-        })
+        Ok(Run { number: run + 1, ..teller.walk(start, &values, random, settings.steps, skipped)? })
     }
 
     fn header(&self) -> String {

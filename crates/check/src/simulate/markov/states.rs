@@ -1,7 +1,5 @@
 //! States in the user's names, and back.
 
-use std::ops::Range;
-
 use adaptcheck_engine::Move;
 use adaptcheck_engine::simulate::{Random, Simulation, Walker};
 use adaptcheck_model::{Feature, Model, Result, Structure, Time, Type, VariableId};
@@ -183,14 +181,13 @@ impl<'a> Teller<'a> {
         RunState { deadlock, watched: self.member.watched.iter().enumerate().map(value).collect(), ..state }
     }
 
-    /// A run of at most so many `steps` from a state with these `values`. It lists the states after so many steps as
-    /// are `listed`.
-    pub fn walk(&self, start: RunState, values: &[i64], random: Random, steps: u64, listed: Range<u64>) -> Result<Run> {
-        let cache_bytes = if listed.contains(&0) && listed.contains(&steps) { 0 } else { Walker::CACHE_BYTES };
+    /// A run of at most so many `steps` from a state with these `values`. The first states are `skipped`.
+    pub fn walk(&self, start: RunState, values: &[i64], random: Random, steps: u64, skipped: u64) -> Result<Run> {
+        let cache_bytes = if skipped == 0 { 0 } else { Walker::CACHE_BYTES };
         let mut walker = Walker::new(self.simulation, cache_bytes, self.context.control);
-        let mut run = Run { skipped: listed.start, ..Run::default() };
+        let mut run = Run { skipped, ..Run::default() };
         let mut totals = self.totals(&start);
-        let mut next = listed.contains(&0).then_some(start);
+        let mut next = (skipped == 0).then_some(start);
         let until = self.member.until.map(|_| self.member.watched.len());
         let mut walk = || {
             walker.start(&self.simulation.pack(values), random.clone())?;
@@ -202,14 +199,11 @@ impl<'a> Teller<'a> {
             loop {
                 let is_deadlock = walker.standing().is_deadlock;
                 run.states.extend(next.take().map(|state| self.observed(state, is_deadlock, |it| walker.value(it))));
-                if walker.steps >= listed.end {
-                    return Ok(Ending::of(walker.run(steps, until)?, walker.standing().is_deadlock));
-                }
                 let is_met = until.map_or(Ok(false), |until| walker.holds(until))?;
                 if is_met || is_deadlock || walker.steps >= steps {
                     return Ok(Ending::of(is_met, is_deadlock));
                 }
-                let is_listed = listed.contains(&(walker.steps + 1));
+                let is_listed = walker.steps + 1 >= skipped;
                 self.advance(&mut walker, &mut totals, is_listed.then_some(&mut next))?;
             }
         };
