@@ -68,6 +68,14 @@ def test_a_job_has_a_typed_report(server):
     assert failure(checker.GetJob, pb.GetRequest(id=job.id)).code() == Code.NOT_FOUND
 
 
+def test_a_job_may_ask_for_fractions_and_closed_forms(server):
+    model = {"name": "link.prism", "source": (ROOT / "examples/exact/link.prism").read_text()}
+    queries = ['P=? [ F "done" ]', 'closed_form(P=? [ F "done" ], p, q)']
+    body = {"model": model, "queries": queries, "constants": {}, "options": {"exact": True}}
+    number, function = connect(server).SubmitJob(request(body)).report.results
+    assert (number.exact, function.function, function.code.parameters) == ("36/41", "p*q / (1 - p + p*q)", ["p", "q"])
+
+
 def test_files_may_come_as_bytes_and_properties_may_be_selected(server):
     checker, message = connect(server), request(walk(4, only=["2"]))
     submission = message.submission

@@ -59,6 +59,7 @@ def reads_as(shown, printed):
         "docs/explicit.md",
         "docs/simulation.md",
         "docs/statistical.md",
+        "docs/exact.md",
     ],
 )
 def test_commands_print_what_is_shown(shell, page):

@@ -590,3 +590,15 @@ def test_a_statistical_result_shows_its_confidence(page, server):
     expect(result(page, "time")).to_contain_text("The interval assumes that")
     expect(page.locator(".facts")).not_to_contain_text("States")
     look(page, "job-statistical")
+
+
+def test_fractions_and_a_closed_form(page, server):
+    choose(page, server, "A link: conditions, a quantile and a closed form")
+    page.get_by_label("Numbers").select_option("as fractions")
+    press(page, "Check")
+    expect(result(page, "delivered")).to_contain_text("36/41")
+    formula = page.get_by_role("region", name="The closed form")
+    expect(formula).to_have_text("p*q / (1 - p + p*q)")
+    page.get_by_label("Written in").select_option("C")
+    expect(formula).to_contain_text("double closed_form(double p, double q)")
+    look(page, "exact")

@@ -7,6 +7,14 @@ pub enum Query {
     Initial,
     Deadlock,
     Measure(Objective),
+    /// The objective among the runs that satisfy the condition. It is a probability, or a reward until a formula holds.
+    Conditional {
+        objective: Objective,
+        condition: Path,
+    },
+    Quantile(Quantile),
+    /// The value of the objective as a function of the model's parameters.
+    ClosedForm(Objective),
     /// Some path satisfies the formula. `A` is its negation on the negated formula.
     Exists(Path),
     Filter {
@@ -48,6 +56,12 @@ impl Query {
         match self {
             Self::Initial | Self::Deadlock | Self::Played(_) => Vec::new(),
             Self::Measure(objective) | Self::Synthesis { objective, .. } => objective.measure.operands_mut(),
+            Self::ClosedForm(objective) | Self::Quantile(Quantile { objective, .. }) => {
+                objective.measure.operands_mut()
+            }
+            Self::Conditional { objective, condition } => {
+                objective.measure.operands_mut().into_iter().chain(condition.states_mut()).collect()
+            }
             Self::Multi(objectives) => objectives.iter_mut().flat_map(|it| it.measure.operands_mut()).collect(),
             Self::Exists(path) => path.states_mut(),
             Self::Filter { value, states, .. } => vec![value, states],
@@ -59,6 +73,17 @@ impl Query {
             Self::MoreSuitable { sides, .. } => sides.iter_mut().flatten().collect(),
         }
     }
+}
+
+/// The least or the greatest bound under which an objective meets its threshold.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Quantile {
+    pub side: Direction,
+    /// The probability of one until, or of its negation, whose window lacks that bound.
+    pub objective: Objective,
+    /// What is bounded: this reward, or else the steps or the time.
+    pub reward: Option<RewardId>,
+    pub relation: Relation,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -53,7 +53,7 @@ class ClosedForm:
         if not all(isinstance(node, ARITHMETIC) for node in ast.walk(tree)):
             raise ValueError("the code of this closed form is more than arithmetic")
         names: dict[str, Any] = {"__builtins__": {}}
-        exec(compile(tree, "<closed form>", "exec"), names)
+        exec(compile(tree, "<closed form>", "exec"), names)  # noqa: S102
         function: Callable[..., Any] = names["closed_form"]
         return function
 

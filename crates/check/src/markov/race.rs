@@ -93,7 +93,7 @@ fn run_from<'a>(next_turn: u64, model: &'a Model, control: &'a Control<'a>) -> R
 fn is_qualitative(query: &Query) -> bool {
     match query {
         Query::Measure(objective) => is_decided_on_graph(objective),
-        Query::Multi(_) => false,
+        Query::Multi(_) | Query::Conditional { .. } | Query::Quantile(_) => false,
         _ => true,
     }
 }

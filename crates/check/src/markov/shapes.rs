@@ -1,17 +1,17 @@
-//! Fronts, optima and regions as a report has them.
+//! Fronts, optima, regions and closed forms as a report has them.
 
 use std::collections::BTreeMap;
 
-use adaptcheck_engine::{Reading, Shape};
+use adaptcheck_engine::{ClosedForm, Reading, Shape};
 use adaptcheck_model::Interval;
 
 use super::numbers::representative;
-use crate::{Configuration, HalfSpace, Number, PropertyResult, Region, Value};
+use crate::{Configuration, FunctionCode, HalfSpace, Number, PropertyResult, Region, Value};
 
 /// Adds a shape to the entry of its configuration. `parameters` are the names of the box's sides.
 pub fn with_shape(
     entry: Configuration,
-    Shape { front, optimum, regions }: Shape,
+    Shape { front, optimum, regions, function }: Shape,
     parameters: &[String],
 ) -> Configuration {
     fn named<T>(names: &[String], values: Vec<T>) -> BTreeMap<String, T> {
@@ -23,7 +23,12 @@ pub fn with_shape(
         bounds: named(parameters, region.bounds),
         verdict: region.verdict,
     };
+    let written =
+        |ClosedForm { prism, python, c }| (prism, FunctionCode { parameters: parameters.to_vec(), python, c });
+    let (function, code) = function.map(written).unzip();
     Configuration {
+        function,
+        code,
         points: points.map(|points| points.into_iter().map(point).collect()),
         outer: outer.map(|outer| outer.into_iter().map(|(weights, bound)| HalfSpace { weights, bound }).collect()),
         optimum: optimum.map(|values| named(parameters, values)),
@@ -43,6 +48,8 @@ pub fn complete(result: &mut PropertyResult, whole: Option<Configuration>, readi
         result.outer = source.outer;
         result.parameters = source.optimum;
         result.regions = source.regions;
+        result.function = source.function;
+        result.code = source.code;
     }
     for entry in result.configurations.iter_mut().flatten() {
         spell_out(reading, &mut entry.value, [&mut entry.lower, &mut entry.upper], &mut entry.range);
@@ -60,8 +67,8 @@ fn spell_out(
     range: &mut Option<[Number; 2]>,
 ) {
     match reading {
-        // There is a front, and `points` has it.
-        Reading::Front if *value == Value::Bool(true) => *value = Value::Null,
+        // There is a front or a function, and another field has it.
+        Reading::Front | Reading::Function if *value == Value::Bool(true) => *value = Value::Null,
         // The thresholds cannot be met: in no state if both bounds are minus infinity, and otherwise perhaps in some.
         Reading::Constrained if *lower == Some(Number(f64::NEG_INFINITY)) => {
             *value = if upper == lower { Value::Bool(false) } else { Value::Null };
@@ -69,6 +76,6 @@ fn spell_out(
             *upper = None;
             *range = None;
         }
-        Reading::Plain | Reading::Front | Reading::Constrained => {}
+        Reading::Plain | Reading::Front | Reading::Function | Reading::Constrained => {}
     }
 }

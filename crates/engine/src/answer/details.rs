@@ -40,6 +40,8 @@ pub enum Reading {
     Constrained,
     /// Whether there is a front.
     Front,
+    /// Whether there is a closed form.
+    Function,
 }
 
 /// What a search over weights or over parameters found in one configuration.
@@ -49,6 +51,15 @@ pub struct Shape {
     /// The values of the parameters at which an optimum lies.
     pub optimum: Option<Vec<f64>>,
     pub regions: Option<Vec<Region>>,
+    pub function: Option<ClosedForm>,
+}
+
+/// A function of the parameters: as an expression in PRISM's syntax, and as source code.
+#[derive(Debug)]
+pub struct ClosedForm {
+    pub prism: String,
+    pub python: String,
+    pub c: String,
 }
 
 /// An inner and an outer approximation of a Pareto front.

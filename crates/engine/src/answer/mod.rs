@@ -7,7 +7,7 @@ mod witness;
 
 use adaptcheck_model::{Code, Error, FilterOp, Interval, Type};
 
-pub use details::{Details, Front, Reading, Region, Related, Shape};
+pub use details::{ClosedForm, Details, Front, Reading, Region, Related, Shape};
 pub use exact::{ExactSummaries, ExactSummary};
 pub use summary::{Outcome, Summary};
 pub use witness::{Decision, Memory, Move, Strategy, Trace, Witness};

@@ -124,10 +124,17 @@ impl Analyses for Nested {
                 Ok(Column::Numbers(searches::nested_tradeoffs(evaluation, objectives, needed)?))
             }
             Query::Synthesis { .. } => Err(not_whole("`optimize` and `partition`")),
+            Query::ClosedForm(_) => Err(not_whole("`closed_form`")),
             Query::MoreSuitable { .. } => Err(not_whole("`more_suitable`")),
             Query::Interactions { .. } => Err(not_whole("`interactions`")),
             Query::Played(_) => Err(Error::new(Code::Unsupported, "`played` is not supported here")),
-            Query::Initial | Query::Deadlock | Query::Measure(_) | Query::Exists(_) | Query::Filter { .. } => {
+            Query::Initial
+            | Query::Deadlock
+            | Query::Measure(_)
+            | Query::Conditional { .. }
+            | Query::Quantile(_)
+            | Query::Exists(_)
+            | Query::Filter { .. } => {
                 unreachable!("the logic answers its own queries")
             }
         }

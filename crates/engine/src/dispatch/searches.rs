@@ -1,4 +1,5 @@
-//! Queries that are a search of their own in each initial state: `multi`, `suitable`, `degree`, `optimize` and `partition`.
+//! Queries that are a search of their own in each initial state: `multi`, `suitable`, `degree`, `optimize`, `partition`
+//! and `closed_form`.
 
 use adaptcheck_model::{Code, Error, ExprId, Interval, Objective, Query, Result, Suitability, Synthesis as Goal, Type};
 
@@ -7,7 +8,7 @@ use crate::answer::{Answer, Details, Reading, Shape, Summary};
 use crate::explore::ParametricModel;
 use crate::logic::{Checker, Evaluation};
 use crate::multi::{self, Coverage, INFEASIBLE, Tradeoff};
-use crate::parametric::Synthesis;
+use crate::parametric::{Synthesis, closed_form};
 use crate::suitability::{Analyst, Finding};
 use crate::witness::describe_coverage;
 
@@ -112,8 +113,27 @@ impl Checker<'_> {
         Ok(answer)
     }
 
-    /// Answers `optimize` or `partition`. This checker's model has their parameters, and its space is that of `parametric`.
+    fn closed_forms(&self, parametric: &ParametricModel, objective: &Objective) -> Result<Answer> {
+        let mut evaluation = Evaluation::new(self, self.settings.precision);
+        let mut answer = self.by_group(Type::Bool, |states| {
+            let &[state] = states else {
+                let message = format!("a closed form belongs to one initial state, but there are {}", states.len());
+                return Err(
+                    Error::new(Code::InvalidProperty, message).with_help("give every variable an initial value")
+                );
+            };
+            let function = closed_form(&mut evaluation, parametric, objective, state)?;
+            Ok((summary_of(Interval::ONE), Shape { function: Some(function), ..Shape::default() }))
+        })?;
+        answer.details.reading = Reading::Function;
+        Ok(answer)
+    }
+
+    /// Answers `optimize`, `partition` or `closed_form`. This checker's model has their parameters, and its space is that of `parametric`.
     pub fn synthesise(&self, parametric: &ParametricModel, property: ExprId) -> Result<Answer> {
+        if let Some(Query::ClosedForm(objective)) = self.query(property) {
+            return self.closed_forms(parametric, objective);
+        }
         let Some(Query::Synthesis { goal, objective, ranges }) = self.query(property) else {
             return Err(not_whole("`optimize` and `partition`"));
         };

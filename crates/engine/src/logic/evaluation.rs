@@ -7,7 +7,7 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 use super::measure::{self, Wanted};
-use super::{Checker, Column, Scheduler, arithmetic, filter};
+use super::{Checker, Column, Scheduler, arithmetic, conditional, filter, quantile};
 use crate::answer::Summary;
 use crate::graph::{all, select};
 use crate::semantics::{Evaluate, Summaries, is_pctl};
@@ -100,6 +100,10 @@ impl<'a> Evaluation<'a> {
                 Ok(Column::Truth(Truth::settled(deadlocks)))
             }
             Query::Measure(objective) => self.measure(id, objective, needed, is_outermost),
+            Query::Conditional { objective, condition } => {
+                conditional::column(self, objective, condition, needed, is_outermost)
+            }
+            Query::Quantile(asked) => quantile::column(self, asked, needed),
             Query::Exists(path) if is_pctl(path) => self.exists_until(path).map(Column::Truth),
             Query::Exists(path) => self.exists_accepted(path, needed).map(Column::Truth),
             Query::Filter { op, value, states } => filter::column(self, *op, *value, *states),
@@ -109,6 +113,7 @@ impl<'a> Evaluation<'a> {
             | Query::MoreSuitable { .. }
             | Query::Multi(_)
             | Query::Synthesis { .. }
+            | Query::ClosedForm(_)
             | Query::Played(_)
             | Query::Interactions { .. } => self.checker.analyses.column(self, query, needed),
         }

@@ -91,7 +91,7 @@ pub fn solve(evaluation: &mut Evaluation, objective: &Objective, needed: usize, 
 }
 
 /// Under a controller, a query may leave out `min` and `max`. That is right only if no choice is left.
-fn refuse_open_choices(Checker { model, space, .. }: &Checker, objective: &Objective) -> Result<()> {
+pub fn refuse_open_choices(Checker { model, space, .. }: &Checker, objective: &Objective) -> Result<()> {
     if model.restriction.is_none() || objective.direction.is_some() || objective.threshold.is_some() {
         return Ok(());
     }

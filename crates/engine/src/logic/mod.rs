@@ -8,6 +8,7 @@
 //!   `discrete`, which poses the problems of `solve` and keeps the `scheduler` that attains the result. For
 //!   CTMCs it is `continuous`, and for Markov automata `markov_automaton`.
 //! - `game` has the measures under a coalition, which it poses on an `arena`.
+//! - `conditional` and `quantile` have the queries that are derived from a measure.
 //! - `exact` works a formula out again in fractions.
 //! - `until` has the path formulas of CTL and PCTL, and `monitored` reduces all others to those on a product.
 //!
@@ -17,6 +18,7 @@
 mod arena;
 mod arithmetic;
 mod column;
+mod conditional;
 mod configurations;
 mod continuous;
 mod discrete;
@@ -27,6 +29,7 @@ mod game;
 mod markov_automaton;
 pub(crate) mod measure;
 mod monitored;
+mod quantile;
 mod scheduler;
 mod until;
 

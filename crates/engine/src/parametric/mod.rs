@@ -6,8 +6,11 @@
 //! [`support`] deals with regions on whose border a probability becomes 0. The searches are [`optimize`] and
 //! [`partition`]. In continuous time, rates first lose their denominators ([`quotient`]), and [`uniformisation`] turns
 //! them into probabilities. A long-run [`average`] is no total reward, and has lifting as its only bound.
+//!
+//! For a chain, `closed_form` finds the value as a function of the parameters.
 
 mod average;
+mod closed_form;
 mod conversion;
 mod lifting;
 mod optimize;
@@ -26,6 +29,7 @@ use rayon::prelude::*;
 
 use crate::explore::ParametricModel;
 use crate::logic::Evaluation;
+pub use closed_form::closed_form;
 use lifting::{Lifting, Sample};
 use problem::Problem;
 use region::{Point, Region};

@@ -72,18 +72,18 @@ pub struct Problem<'a> {
 }
 
 /// The part of a problem that does not depend on its numbers.
-struct Reduction {
-    product: Product,
-    closed: FixedBitSet,
-    closed_value: f64,
-    staying: f64,
+pub struct Reduction {
+    pub product: Product,
+    pub closed: FixedBitSet,
+    pub closed_value: f64,
+    pub staying: f64,
     needs_whole_graph: bool,
-    earned: Earned,
-    is_average: bool,
+    pub earned: Earned,
+    pub is_average: bool,
 }
 
 /// What the steps of a run earn.
-enum Earned {
+pub enum Earned {
     Nothing,
     Rewards(RewardId),
     /// The time that they spend in these states.
@@ -91,7 +91,7 @@ enum Earned {
 }
 
 impl Reduction {
-    fn new(evaluation: &mut Evaluation, objective: &Objective, roots: &[usize]) -> Result<Self> {
+    pub fn new(evaluation: &mut Evaluation, objective: &Objective, roots: &[usize]) -> Result<Self> {
         match &objective.measure {
             Measure::Probability(path) => {
                 require_fixed(evaluation, path)?;

@@ -7,6 +7,7 @@
 use adaptcheck_model::{
     Code, Composition, Control, Error, Model, Real, Relation, Result, RewardId, Threshold, Time, Weight,
 };
+use dashu_base::Gcd;
 use dashu_ratio::RBig;
 use rustc_hash::FxHashMap;
 
@@ -146,6 +147,16 @@ impl Costs {
         self.amounts.get(class as usize).map_or(&[], Vec::as_slice)
     }
 
+    /// The amounts other than 0 under the first structure.
+    pub fn positive_amounts(&self) -> impl Iterator<Item = &RBig> {
+        self.amounts.iter().map(|amounts| &amounts[0]).filter(|amount| !amount.is_zero())
+    }
+
+    /// Whether no amount is irrational.
+    pub fn is_exact(&self) -> bool {
+        !self.is_exact.contains(&false)
+    }
+
     /// `threshold` as a bound on the total under one of the structures.
     pub fn bound(&self, structure: RewardId, threshold: &Threshold) -> Result<CostBound> {
         let place = self.structures.binary_search(&structure).expect("costs are made for all structures with a bound");
@@ -165,6 +176,12 @@ impl Costs {
         }
         Ok(CostBound { place, relation: threshold.relation, least, greatest })
     }
+}
+
+/// The greatest fraction of which two positive ones are whole multiples.
+pub fn common_unit(left: &RBig, right: &RBig) -> RBig {
+    let numerator = (left.numerator() * right.denominator()).gcd(right.numerator() * left.denominator());
+    RBig::from_parts(numerator.into(), left.denominator() * right.denominator())
 }
 
 /// The amount itself if it is a fraction, and otherwise one within [`IRRATIONAL_ERROR`] of it.

@@ -14,7 +14,7 @@ use adaptcheck_model::{Code, Control, Error, Result};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-pub use costs::{CostBound, Costs, Edge};
+pub use costs::{CostBound, Costs, Edge, common_unit};
 pub use exact_rewards::{exact_rewards, state_reward_bounds};
 pub use monitor::Monitor;
 

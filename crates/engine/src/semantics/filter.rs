@@ -27,7 +27,9 @@ pub fn needs_sum(op: FilterOp) -> bool {
 pub fn require_number(value: Interval) -> Result<Interval> {
     if value.lower.is_nan() {
         let message = "the value is not a number, as 0/0 and infinity minus infinity are not";
-        return Err(Error::new(Code::Arithmetic, message));
+        return Err(
+            Error::new(Code::Arithmetic, message).with_help("nor is a value whose condition after `||` is impossible")
+        );
     }
     Ok(value)
 }

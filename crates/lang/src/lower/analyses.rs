@@ -1,12 +1,13 @@
 //! Lowers the queries about adaptability and suitability.
 
 use adaptcheck_model::{
-    Accumulation, Aggregation, Code, Degree, Error, ExprId, Measure, Model, Objective, Path, Query, Result, Span,
-    Strength, Suitability, Type,
+    Accumulation, Aggregation, Code, Degree, Error, ExprId, Measure, Model, Objective, Path, Query, Relation, Result,
+    Span, Strength, Suitability, Type,
 };
 use rustc_hash::FxHashSet;
 
 use super::property::objective;
+use super::separable::{has_nonlinear_term, lower_separately, relation_of};
 use super::{Scope, constant_real, lower, unknown};
 use crate::syntax::{self, Expr, ExprKind, Name, Notion, Quantifier};
 
@@ -25,7 +26,7 @@ pub fn with(scope: &mut dyn Scope, candidate: &Name, property: &Expr) -> Result<
     if is_current(&scope.context().model, candidate)? { lower(scope, property) } else { Err(elsewhere()) }
 }
 
-pub fn suitability(scope: &mut dyn Scope, query: &syntax::Suitability, span: Span) -> Result<(Query, Type)> {
+pub fn suitability(scope: &mut dyn Scope, query: &syntax::Suitability, span: Span) -> Result<ExprId> {
     let model = &scope.context().model;
     let current = query.candidates.iter().map(|name| is_current(model, name)).collect::<Result<Vec<_>>>()?;
     let acting = model.components.as_ref().and_then(|components| components.acting_context.as_ref());
@@ -41,28 +42,33 @@ pub fn suitability(scope: &mut dyn Scope, query: &syntax::Suitability, span: Spa
     if !current.is_empty() && !current.contains(&true) {
         return Err(elsewhere());
     }
-    let aggregation = aggregation(scope, query)?;
-    let asked = match (query.notion, query.quantifier) {
-        (Notion::Thresholds, Quantifier::Exists) => Suitability::Achievable(aggregation.thresholds),
-        (Notion::Thresholds, _) => Suitability::Always(aggregation.thresholds),
-        (Notion::Degree, Quantifier::Exists) => Suitability::Degree(Degree::Assured, aggregation),
-        (Notion::Degree, _) => Suitability::Degree(Degree::Worst, aggregation),
-        (Notion::Comparison, quantifier) => {
-            let comparison = comparison(&mut scope.context().model, quantifier, &current, &aggregation, span);
-            return Ok((comparison, Type::Bool));
+    let is_exists = query.quantifier == Quantifier::Exists;
+    if query.notion != Notion::Comparison {
+        return measured(scope, query, if is_exists { Degree::Assured } else { Degree::Worst }, span);
+    }
+    let mut sides = [None, None];
+    for (side, degree) in [if is_exists { Degree::Best } else { Degree::Worst }, Degree::Best].into_iter().enumerate() {
+        if current[side] {
+            sides[side] = Some(measured(scope, query, degree, span)?);
         }
-    };
-    Ok((Query::Suitability(asked), if query.notion == Notion::Degree { Type::Real } else { Type::Bool }))
+    }
+    let is_open = query.thresholds.iter().filter_map(relation_of).any(Relation::is_strict);
+    let comparison = Query::MoreSuitable { sides, may_win_a_tie: is_open && query.quantifier != Quantifier::Strict };
+    Ok(scope.context().model.add_query(comparison, Type::Bool, Some(span)))
 }
 
-fn comparison(model: &mut Model, quantifier: Quantifier, current: &[bool], sum: &Aggregation, span: Span) -> Query {
-    let degrees = [if quantifier == Quantifier::Exists { Degree::Best } else { Degree::Worst }, Degree::Best];
-    let side = |side: usize| {
-        let query = Query::Suitability(Suitability::Degree(degrees[side], sum.clone()));
-        current[side].then(|| model.add_query(query, Type::Real, Some(span)))
+/// One degree of the query's sum, or the verdict on its thresholds under the same quantifiers if it has no sum.
+fn measured(scope: &mut dyn Scope, query: &syntax::Suitability, degree: Degree, span: Span) -> Result<ExprId> {
+    if has_nonlinear_term(query) {
+        return lower_separately(scope, query, degree, span);
+    }
+    let aggregation = aggregation(scope, query)?;
+    let (asked, ty) = match (query.notion, degree) {
+        (Notion::Thresholds, Degree::Worst) => (Suitability::Always(aggregation.thresholds), Type::Bool),
+        (Notion::Thresholds, _) => (Suitability::Achievable(aggregation.thresholds), Type::Bool),
+        (Notion::Degree | Notion::Comparison, _) => (Suitability::Degree(degree, aggregation), Type::Real),
     };
-    let is_open = sum.thresholds.iter().filter_map(|it| it.threshold.as_ref()).any(|it| it.relation.is_strict());
-    Query::MoreSuitable { sides: [0, 1].map(side), may_win_a_tie: is_open && quantifier != Quantifier::Strict }
+    Ok(scope.context().model.add_query(Query::Suitability(asked), ty, Some(span)))
 }
 
 /// Whether the model is the system of this candidate.

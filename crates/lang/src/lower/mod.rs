@@ -5,6 +5,7 @@ mod budget;
 mod coalitions;
 mod conjuncts;
 mod context;
+mod derived;
 mod expand;
 mod intervals;
 mod mistakes;
@@ -13,6 +14,7 @@ mod paths;
 mod property;
 mod ranges;
 mod search;
+mod separable;
 
 use std::sync::Arc;
 

@@ -45,7 +45,7 @@ pub fn usage_of(name: &str) -> Option<&'static str> {
         "more_suitable" => "it is `more_suitable(strict, A, B, SUM)`, or the same with `forall` or `exists`",
         "with" => "`with(CANDIDATE, PROPERTY)` is a property of `.pios` files",
         "C" | "I" => "rewards are `R=? [ C ]` in total, `R=? [ C<=10 ]` up to a step and `R=? [ I=10 ]` at one",
-        _ => return None,
+        _ => return super::derived::usage_of(name),
     })
 }
 
@@ -99,7 +99,7 @@ impl Parser<'_> {
     }
 
     fn weight(&mut self) -> Result<Expr> {
-        if self.is_measure(0) {
+        if self.is_measure(0) || self.is_quantile() {
             return Ok(Expr::int(1, self.peek().span));
         }
         let weight = self.nested(self.dialect.operand)?;
@@ -111,6 +111,10 @@ impl Parser<'_> {
         let start = self.peek();
         if ["A", "E", "filter", "multi"].iter().any(|word| start.is(word)) {
             return Err(unsupported(&format!("as a term, `{}` is", start.text)).at(start.span));
+        }
+        if self.is_quantile() && !needs_bound {
+            let quantile = self.nested(Self::quantile)?;
+            return Expr::new(quantile, self.since(start.span));
         }
         if !self.is_measure(0) {
             return Err(self.expected(if needs_bound {

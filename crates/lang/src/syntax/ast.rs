@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use adaptcheck_model::{Code, Direction, Error, Exprs, FilterOp, Miss, Real, Relation, Result, Span, Strength};
 
-use super::Suitability;
+use super::{Quantile, Suitability};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Name {
@@ -97,6 +97,11 @@ pub enum Query {
         nature: Nature,
         threshold: Option<(Relation, Expr)>,
     },
+    /// A measure, and the condition after its `||`.
+    Conditional(Expr, Expr),
+    Quantile(Quantile),
+    /// A measure, and the constants that are its parameters.
+    ClosedForm(Expr, Vec<Name>),
     Exists(Expr),
     ForAll(Expr),
     Filter {
@@ -229,6 +234,9 @@ macro_rules! children {
                 limits.chain(operands).collect()
             }
             Self::Query(Query::Exists(path) | Query::ForAll(path)) => vec![path],
+            Self::Query(Query::Conditional(measure, condition)) => vec![measure, condition],
+            Self::Query(Query::Quantile(Quantile { reward, verdict, .. })) => reward.$iter().chain([verdict]).collect(),
+            Self::Query(Query::ClosedForm(measure, _)) => vec![measure],
             Self::Query(Query::Adaptable(_)) => Vec::new(),
             Self::Query(Query::With(_, property) | Query::Coalition(_, property)) => vec![property],
             Self::Query(Query::Suitability(Suitability { terms, thresholds, .. })) => {

@@ -157,6 +157,7 @@ impl Parser<'_> {
     fn at_operator(&self, sign: &str) -> bool {
         match sign {
             _ if !self.at(sign) => false,
+            "|" if self.at_condition() => false,
             // The `||` of a comprehension, as in `[i * i || i : [1 .. 3]]`, is no disjunction.
             "|" => !(self.ahead(1).is("|") && self.ahead(3).is(":")),
             "<" => !self.is_strategy_quantifier(0),

@@ -4,6 +4,7 @@ mod analyses;
 mod ast;
 mod bounds;
 mod declarations;
+mod derived;
 mod expression;
 mod functions;
 mod hints;
@@ -20,6 +21,7 @@ mod strategies;
 pub use analyses::{Notion, Quantifier, Suitability, usage_of};
 pub use ast::*;
 pub use declarations::{Constant, Definition, Formula, Label, TYPES, no_type};
+pub use derived::Quantile;
 pub use expression::{
     ARITHMETIC, COMPARISONS, Dialect, Level, Operators, PRISM_OPERATORS, PRISM_RIGHT_GROUPING, number_too_large,
 };

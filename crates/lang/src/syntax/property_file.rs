@@ -49,14 +49,12 @@ impl PropertyFile {
         let mut file = Self::parse_as(sources, input, dialect, &PRISM_STATEMENTS);
         for Property { heading, body } in &mut file.properties {
             match body.as_ref().map(asked) {
-                Ok(ExprKind::Query(Query::Synthesis { ranges, .. })) => {
-                    heading.parameters = ranges.iter().map(|range| range.name.text.to_string()).collect();
-                }
                 Ok(ExprKind::Query(Query::Multi(objectives))) => {
                     let text = |objective: &Expr| one_line_at(sources, objective.span, dialect);
                     heading.objectives = objectives.iter().map(text).collect();
                 }
-                _ => {}
+                Ok(other) => heading.parameters = other.parameters(),
+                Err(_) => {}
             }
         }
         file

@@ -67,6 +67,8 @@ impl Parser<'_> {
                 ExprKind::Query(Query::Multi(objectives))
             }
             "optimize" | "partition" if next.is("(") => self.synthesis()?,
+            _ if self.is_quantile() => self.quantile()?,
+            _ if self.is_closed_form() => self.closed_form()?,
             _ => return self.analysis(),
         }))
     }
@@ -141,6 +143,7 @@ impl Parser<'_> {
                 _ => Measure::Reward(structure, parser.accumulation()?),
             };
             let query = ExprKind::Query(Query::Measure { measure, direction, nature, threshold });
+            let query = parser.conditioned(query, token.span)?;
             if !parser.at("{") {
                 return Ok(query);
             }

@@ -1,6 +1,9 @@
 //! Exact values against the naive references, which work in fractions too.
 
+mod closed_forms;
+mod conditional;
 mod examples;
+mod quantiles;
 mod random;
 
 use adaptcheck_check::{Constants, PropertyResult, Report, Request, Session, Value};

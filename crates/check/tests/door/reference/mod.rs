@@ -7,4 +7,5 @@ mod space;
 
 pub use logic::Checker;
 pub use number::{Extended, Number};
+pub use solve::Arena;
 pub use space::{Choice, Space};

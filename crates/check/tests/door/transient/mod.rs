@@ -206,6 +206,17 @@ fn zero_and_one_are_exact() {
 }
 
 #[test]
+fn an_absurdly_long_time_is_answered_or_refused() {
+    let queue = "ctmc module q n : [0..3]; [] n<3 -> 1.5 : (n'=n+1); [] n>0 -> 3 : (n'=n-1); endmodule rewards true : n; endrewards";
+    let results =
+        report(&ask::request(queue, &["P=? [ F<=1e300 n=3 ]", "R=? [ I=1e300 ]", "P=? [ F>=1e300 n=3 ]"])).results;
+    let (lower, upper) = bounds(&results[0]);
+    assert!(lower > 0.999_999 && upper == 1.0, "{lower} {upper}");
+    assert!(results[1].error.as_ref().unwrap().message.contains("too long"));
+    assert_eq!(bounds(&results[2]), (1.0, 1.0));
+}
+
+#[test]
 fn an_unsettled_inner_verdict_is_read_both_ways() {
     // From `s=0`, the inner probability is exactly the threshold.
     let inner = "P>=1-pow(2.718281828459045235360287471352662497757, -3) [ F<=1 s>0 ]";

@@ -11,6 +11,9 @@ use crate::logic::measure::Task;
 use crate::logic::{Until, discrete};
 use crate::solve::{Earned, TransientProblem};
 
+/// A window in which the quickest state would jump more often than this is solved as one of that length.
+const LONGEST_STEPS: f64 = 1e250;
+
 impl Solver<'_> {
     /// `until` has no window of steps.
     pub(super) fn timed_probability(&self, until: &Until, window: &TimeWindow) -> Result<Vec<Interval>> {
@@ -52,6 +55,13 @@ impl Solver<'_> {
         }
         let problem =
             TransientProblem { open: until.open(), earned: Earned::AtEnd, values, is_probability: true, needed };
-        self.transient().solve(problem, duration)
+        let longest = LONGEST_STEPS / self.ctmc().exit_rates.iter().copied().fold(1.0, f64::max);
+        if duration.lower <= longest {
+            return self.transient().solve(problem, duration);
+        }
+        // The probability moves monotonically towards that without a bound, so it lies between that and an earlier one.
+        let earlier = self.transient().solve(problem, Interval::point(longest))?;
+        let limits = self.within_window(until, &TimeWindow { start: 0.into(), end: None })?;
+        Ok(earlier.into_iter().zip(limits).map(|(earlier, limit)| earlier.hull(limit)).collect())
     }
 }

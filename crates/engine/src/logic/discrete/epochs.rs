@@ -8,7 +8,6 @@
 use std::collections::VecDeque;
 
 use adaptcheck_model::{Interval, Result, RewardId, Threshold};
-use dashu_base::Gcd;
 use dashu_ratio::RBig;
 use fixedbitset::FixedBitSet;
 
@@ -16,7 +15,7 @@ use super::solver::Solver;
 use crate::graph::{Matrix, MatrixBuilder, NONE, Sccs, select};
 use crate::interner::Interner;
 use crate::logic::Until;
-use crate::product::{CostBound, Costs, Edge};
+use crate::product::{CostBound, Costs, Edge, common_unit};
 use crate::solve::TotalRewardProblem;
 
 /// A product that cannot have more nodes than this is preferred, since it gives a witness.
@@ -129,12 +128,6 @@ impl Units {
         let in_units = |class: usize| u64::try_from((amount(class) / &unit).floor()).unwrap_or(u64::MAX);
         Some(Self { budget: epochs, costs: (0..costs.class_count()).map(in_units).collect() })
     }
-}
-
-/// The greatest fraction of which two positive ones are whole multiples.
-fn common_unit(left: &RBig, right: &RBig) -> RBig {
-    let numerator = (left.numerator() * right.denominator()).gcd(right.numerator() * left.denominator());
-    RBig::from_parts(numerator.into(), left.denominator() * right.denominator())
 }
 
 /// Where a step with a positive `cost` leads: to a `node` of the epoch with that much less of the budget.

@@ -34,7 +34,7 @@ impl<'b> Board<'b> {
         }
     }
 
-    fn with(mut self, direction: Direction, needed: usize) -> Self {
+    pub fn with(mut self, direction: Direction, needed: usize) -> Self {
         self.numeric.direction = direction;
         self.numeric.needed = needed;
         self
@@ -95,7 +95,7 @@ pub fn column_of(values: &Fractions, needed: usize) -> ExactColumn {
     values.map(needed, |value| Exact::Finite(value.clone()))
 }
 
-fn finite(probability: &Exact) -> &RBig {
+pub fn finite(probability: &Exact) -> &RBig {
     probability.fraction().expect("a probability is finite")
 }
 

@@ -1,6 +1,7 @@
 //! Whole formulas in fractions: operators on results, filters, and the summaries of an answer.
 
-use adaptcheck_model::{Error, ExprId, FilterOp, Node, Op, Query, Result, Type};
+use adaptcheck_model::{Error, ExprId, FilterOp, Interval, Node, Op, Query, Result, Type};
+use dashu_ratio::RBig;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
@@ -10,6 +11,7 @@ use crate::exact_values::ExactValues;
 use crate::graph::select;
 use crate::interner::Interner;
 use crate::logic::Checker;
+use crate::logic::quantile::Question;
 use crate::semantics::needs_sum;
 use crate::solve::{Exact, no_fraction};
 
@@ -81,6 +83,12 @@ impl ExactEvaluation<'_, '_> {
         let column = match *query {
             _ if model.exprs.ty(id) == Type::Bool => return Err(unsettled()),
             Query::Measure(ref objective) => self.measure(objective, needed)?,
+            Query::Conditional { ref objective, ref condition } => self.conditional(objective, condition, needed)?,
+            Query::Quantile(ref quantile) => {
+                let unit = Question::new(self.checker, quantile)?.unit;
+                let unit = unit.ok_or_else(|| no_fraction("a quantile of continuous time is irrational"))?;
+                (0..needed).map(|state| multiple_within(bounds.get(state), &unit)).collect::<Result<_>>()?
+            }
             Query::Filter { op: FilterOp::Print | FilterOp::PrintAll, value, .. } => self.column(value, needed)?,
             Query::Filter { op, value, states } => {
                 let range = self.summarise(op, value, states)?.range(Some(op));
@@ -92,7 +100,7 @@ impl ExactEvaluation<'_, '_> {
         let enclosures: Vec<_> = column.pool.values().iter().map(Exact::bounds).collect();
         let agrees = |state: usize| {
             let (exact, bounds) = (enclosures[column.ids[state] as usize], bounds.get(state));
-            exact.lower <= bounds.upper && bounds.lower <= exact.upper
+            bounds.lower.is_nan() || (exact.lower <= bounds.upper && bounds.lower <= exact.upper)
         };
         assert!((0..needed).all(agrees), "an exact value lies outside its bounds");
         Ok(column)
@@ -169,6 +177,15 @@ impl Terms<'_, '_, '_> {
             }
         }
     }
+}
+
+/// The multiple of `unit` that `bounds` are the doubles around.
+fn multiple_within(bounds: Interval, unit: &RBig) -> Result<Exact> {
+    let value = match Exact::of_double(bounds.lower) {
+        Some(Exact::Finite(lower)) => Some(Exact::Finite(RBig::from((lower / unit).ceil()) * unit)),
+        infinite => infinite,
+    };
+    value.filter(|value| value.bounds() == bounds).ok_or_else(unsettled)
 }
 
 fn irrational() -> Error {

@@ -2,7 +2,6 @@
 //! a product, a model in continuous time on its embedded chain or MDP, and one with intervals on its extreme distributions.
 
 use adaptcheck_model::{Accumulation, Interval, Measure, Miss, Objective, Path, Result, RewardId, Time};
-use dashu_base::Gcd;
 use dashu_ratio::RBig;
 use fixedbitset::FixedBitSet;
 
@@ -12,10 +11,10 @@ use crate::explore::Earners;
 use crate::graph::{Matrix, NONE};
 use crate::logic::discrete::{Solver, Stalling};
 use crate::logic::measure::{self, Task, Wanted};
-use crate::logic::{Arena, Reduced};
+use crate::logic::{Arena, Reduced, Until};
 use crate::ltl::Status;
 use crate::pooled::Fractions;
-use crate::product::Product;
+use crate::product::{Product, common_unit};
 use crate::semantics::{UntilForm, is_pctl};
 use crate::solve::{Bellman, VertexMdp, no_fraction};
 use crate::truth::Truth;
@@ -52,9 +51,7 @@ impl<'a> ExactEvaluation<'_, 'a> {
     /// The value of `objective` in the first `needed` states, whatever its threshold.
     pub fn measure(&mut self, objective: &Objective, needed: usize) -> Result<ExactColumn> {
         let space = self.checker.space;
-        if !self.checker.is_exact && space.matrix.edge_count() > MAX_TIE_TRANSITIONS {
-            return Err(no_fraction("the model is too large"));
-        }
+        self.require_affordable()?;
         if Stalling::find(self.evaluation, objective, needed)?.is_some() {
             return Err(no_fraction("strategies that stop time are not ruled out in fractions"));
         }
@@ -63,10 +60,7 @@ impl<'a> ExactEvaluation<'_, 'a> {
             Measure::Probability(path) if UntilForm::of(path).window.time.is_some() => return Err(timed()),
             Measure::Probability(path) if is_pctl(path) => {
                 let (until, None) = self.evaluation.until(path)? else { return Err(unsettled()) };
-                let counts_steps = until.first > 0 || until.last.is_some();
-                return self.on_ground(objective, counts_steps, needed, |board, ground| {
-                    board.probability(&ground.arena.lifted_until(&until))
-                });
+                return self.until(objective, &until, needed);
             }
             Measure::Probability(path) => return self.probability_on_product(objective, path, needed),
             Measure::Steady(condition) => {
@@ -120,6 +114,14 @@ impl<'a> ExactEvaluation<'_, 'a> {
             Accumulation::UpToTime(_) | Accumulation::AtTime(_) => Err(timed()),
             Accumulation::LongRun => self.long_run(objective, &*self.rewards(structure)?, needed),
         }
+    }
+
+    /// The probability of `until`, for the optimum and the coalition of `objective`.
+    pub(super) fn until(&self, objective: &Objective, until: &Until, needed: usize) -> Result<ExactColumn> {
+        let counts_steps = until.first > 0 || until.last.is_some();
+        self.on_ground(objective, counts_steps, needed, |board, ground| {
+            board.probability(&ground.arena.lifted_until(until))
+        })
     }
 
     /// The board on the model's own matrix.
@@ -250,12 +252,8 @@ impl<'a> ExactEvaluation<'_, 'a> {
     fn pay_for_budget(&self, path: &Path) -> Result<()> {
         let [(structure, budget)] = &UntilForm::of(path).window.costs[..] else { return Ok(()) };
         let costs = self.checker.costs(vec![*structure])?;
-        let amounts = (0..costs.class_count() as u32).map(|class| costs.amounts(class)[0].clone());
-        let common_divisor = |left: RBig, right: RBig| {
-            let shared = (left.numerator() * right.denominator()).gcd(right.numerator() * left.denominator());
-            RBig::from_parts(shared.into(), left.denominator() * right.denominator())
-        };
-        let Some(unit) = amounts.filter(|amount| !amount.is_zero()).reduce(common_divisor) else { return Ok(()) };
+        let unit = costs.positive_amounts().cloned().reduce(|unit, amount| common_unit(&unit, &amount));
+        let Some(unit) = unit else { return Ok(()) };
         let edges = self.checker.space.matrix.edge_count() as f64 * budget.bound().nearest() / unit.to_f64().value();
         self.work.spend((PRODUCT_EDGE_WORK * edges) as usize)
     }

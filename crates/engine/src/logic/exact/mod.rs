@@ -8,16 +8,17 @@
 //! the problem on it. Whatever has no fraction is an error with the code `NoFraction`, which leaves the bounds standing.
 
 mod board;
+mod conditional;
 mod expression;
 mod measure;
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
-use adaptcheck_model::{Code, ExprId, Objective, Result, RewardId};
+use adaptcheck_model::{Code, ExprId, Objective, Result, RewardId, Threshold};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-use super::{Checker, Evaluation};
+use super::{Checker, Evaluation, Until};
 use crate::explore::{Earners, ExactWeights};
 use crate::graph::select;
 use crate::pooled::{Fractions, Pooled};
@@ -63,8 +64,7 @@ impl<'e, 'a> ExactEvaluation<'e, 'a> {
     pub fn verdicts(&mut self, objective: &Objective, needed: usize) -> Result<Option<FixedBitSet>> {
         let abandoned = &self.checker.exact.abandoned;
         let Some(threshold) = &objective.threshold else { return Ok(None) };
-        let Some(bound) = Exact::of_real(threshold.bound()) else { return Ok(None) };
-        if locked(abandoned).contains(objective) {
+        if Exact::of_real(threshold.bound()).is_none() || locked(abandoned).contains(objective) {
             return Ok(None);
         }
         let Some(values) = if_rational(self.measure(objective, needed))? else {
@@ -74,13 +74,18 @@ impl<'e, 'a> ExactEvaluation<'e, 'a> {
             }
             return Ok(None);
         };
-        let relation = threshold.relation;
-        let holds = |value: &Exact| match value.cmp(&bound) {
-            std::cmp::Ordering::Equal => !relation.is_strict(),
-            order => order.is_gt() == relation.is_lower(),
-        };
-        let verdicts = values.map(needed, holds);
-        Ok(Some(select(needed, |state| verdicts[state])))
+        Ok(verdicts_on(&values, threshold))
+    }
+
+    /// The same for the probability of `until`, in place of the objective's own measure.
+    pub fn until_verdicts(&self, objective: &Objective, until: &Until, needed: usize) -> Result<Option<FixedBitSet>> {
+        let values = if_rational(self.require_affordable().and_then(|()| self.until(objective, until, needed)))?;
+        Ok(values.zip(objective.threshold.as_ref()).and_then(|(values, threshold)| verdicts_on(&values, threshold)))
+    }
+
+    fn require_affordable(&self) -> Result<()> {
+        let is_affordable = self.checker.is_exact || self.checker.space.matrix.edge_count() <= MAX_TIE_TRANSITIONS;
+        if is_affordable { Ok(()) } else { Err(no_fraction("the model is too large")) }
     }
 
     /// The values of `id` in the first `needed` states, if they can be worked out.
@@ -121,6 +126,17 @@ impl<'e, 'a> ExactEvaluation<'e, 'a> {
         let rewards = exact_rewards(model, space, structure, earners, control)?;
         rewards.ok_or_else(|| no_fraction("a reward of the model is not known as a fraction"))
     }
+}
+
+/// The states whose `values` meet a threshold, unless that is irrational.
+fn verdicts_on(values: &ExactColumn, threshold: &Threshold) -> Option<FixedBitSet> {
+    let bound = Exact::of_real(threshold.bound())?;
+    let holds = |value: &Exact| match value.cmp(&bound) {
+        std::cmp::Ordering::Equal => !threshold.relation.is_strict(),
+        order => order.is_gt() == threshold.relation.is_lower(),
+    };
+    let verdicts = values.map(values.ids.len(), holds);
+    Some(select(verdicts.ids.len(), |state| verdicts[state]))
 }
 
 fn if_rational<T>(result: Result<T>) -> Result<Option<T>> {

@@ -105,6 +105,14 @@ impl<N: Clone> Factors<N> {
         Ok(Some(factors))
     }
 
+    /// The entry between two states, as it was when the first of them was eliminated. The second must have had no loop.
+    pub fn entry(&self, state: u32, target: u32) -> Option<&N> {
+        let pivot = self.pivots.iter().find(|pivot| [state, target].contains(&(pivot.state as u32)))?;
+        let (entries, other) =
+            if pivot.state == state as usize { (&pivot.row, target) } else { (&pivot.column, state) };
+        entries.iter().find(|entry| entry.0 == other).map(|entry| &entry.1)
+    }
+
     /// Turns `b` into `x`.
     pub fn solve<F: Field<Number = N>>(&self, field: &mut F, values: &mut [N]) -> Result<()> {
         for Pivot { state, visits, column, .. } in &self.pivots {

@@ -26,6 +26,7 @@ use adaptcheck_model::{Direction, Interval};
 use dashu_ratio::RBig;
 use fixedbitset::FixedBitSet;
 
+pub use elimination::{Factors, Field, Row};
 pub use number::Exact;
 pub use work::{Work, no_fraction};
 

@@ -34,6 +34,8 @@ const MAX_MAGNIFICATION: f64 = 16.0;
 /// The expansion gives up when it has taken so many steps, and this share of those that uniformisation would have.
 const SPARE_STEPS: f64 = 768.0;
 const MAX_SHARE: f64 = 0.4;
+/// Over a greater length, rounding leaves nothing of the bounds.
+const MAX_LENGTH: f64 = 1e24;
 /// The limits and cancellation are looked at once in so many steps.
 const POLL_STEPS: usize = 16;
 
@@ -131,7 +133,7 @@ impl Expansion {
 
     /// The steps that it takes for a `length` if no leg fails. It is `None` if there is nothing to gain.
     pub fn least_steps(length: f64) -> Option<f64> {
-        (length >= GROWTH * FIRST_LENGTH).then(|| 2.0 * degree(length) as f64)
+        (GROWTH * FIRST_LENGTH..=MAX_LENGTH).contains(&length).then(|| 2.0 * degree(length) as f64)
     }
 
     /// Bounds for the watched states, unless the polynomials grow too fast or it takes more than `max_steps`.

@@ -2,14 +2,14 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use adaptcheck_model::{Control, Interval, Result};
+use adaptcheck_model::{Code, Control, Error, Interval, Result};
 use rayon::prelude::*;
 
 use super::chain::Uniformised;
 use super::expansion::Expansion;
 use super::series::{Series, Summed};
 use super::squaring::Powers;
-use super::term::{Horizon, Term, UNKNOWN};
+use super::term::{Horizon, Term};
 use super::trajectory::Trajectory;
 use crate::solve::method::{Effort, Method};
 use crate::solve::rounding::{intersect, is_precise};
@@ -25,6 +25,10 @@ const OUT_OF_REACH: f64 = 500.0;
 /// Beyond so many steps, rounding may cost squaring the precision. A forecast then gets this much work to do better.
 const LONG_STEPS: f64 = 1e9;
 const LONG_WORK: f64 = 1e9;
+/// So many steps are beyond squaring too.
+const ENDLESS_STEPS: f64 = 1e24;
+/// Each step may lose what underflows. Over more steps than this, that leaves nothing of the bounds.
+const MAX_STEPS: f64 = 1e290;
 /// The chance of an escape need only be known to this relative precision.
 const ESCAPE_PRECISION: f64 = 0.5;
 
@@ -94,14 +98,18 @@ impl System {
     /// For each term, bounds for the watched states. The result is `None` if an escape proved too likely.
     pub fn solve(&mut self, goal: Goal) -> Result<Option<Vec<Vec<Interval>>>> {
         let steps = goal.horizon.steps(&self.chain);
-        if !steps.is_finite() {
-            return Ok(Some(vec![vec![UNKNOWN; self.watched]; self.terms.len()]));
+        if steps > MAX_STEPS {
+            let message = format!("this time is too long: the chain would take more than {MAX_STEPS:e} steps in it");
+            let help = "`S=? [ … ]` and `R=? [ S ]` give the values in the long run";
+            return Err(Error::new(Code::Unsupported, message).with_help(help));
         }
         let series_work = steps * self.step_work();
         let squaring_work = Powers::work(&self.chain, goal.horizon).filter(|&work| work < series_work);
         let effort = goal.effort.iteration as f64;
         let work = match squaring_work {
             Some(work) => FORECAST_SHARE * work,
+            // Only a forecast can end so long a series, and one that has not come after this much work is unlikely.
+            None if steps > ENDLESS_STEPS => LONG_WORK.min(effort),
             None if series_work > OUT_OF_REACH * effort => effort,
             None => f64::INFINITY,
         };

@@ -5,8 +5,8 @@ use rustc_hash::FxHashSet;
 
 use crate::Input;
 use crate::syntax::{
-    ARITHMETIC, Binary, COMPARISONS, Dialect, Expr, ExprKind, Kind, Level, Operators, PRISM_OPERATORS, Parser,
-    PropertyFile, Query, Statements,
+    ARITHMETIC, Binary, COMPARISONS, Dialect, Expr, Kind, Level, Operators, PRISM_OPERATORS, Parser, PropertyFile,
+    Statements,
 };
 use crate::tbnet::{claims, parse};
 
@@ -68,9 +68,7 @@ impl Queries {
             if is_query {
                 names_so_far.extend(heading.name.clone());
             }
-            if let Ok(ExprKind::Query(Query::Synthesis { ranges, .. })) = property.body.as_ref().map(Expr::form) {
-                heading.parameters = ranges.iter().map(|range| range.name.text.to_string()).collect();
-            }
+            heading.parameters = property.body.as_ref().map(|body| body.form().parameters()).unwrap_or_default();
         }
         Self { file, is_about_ctmc, quoted }
     }
