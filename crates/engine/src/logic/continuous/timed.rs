@@ -12,7 +12,7 @@ use crate::logic::{Until, discrete};
 use crate::solve::{Earned, TransientProblem};
 
 /// A window in which the quickest state would jump more often than this is solved as one of that length.
-const LONGEST_STEPS: f64 = 1e250;
+const LONGEST_STEPS: f64 = 1e100;
 
 impl Solver<'_> {
     /// `until` has no window of steps.

@@ -27,6 +27,7 @@ const LONG_STEPS: f64 = 1e9;
 const LONG_WORK: f64 = 1e9;
 /// So many steps are beyond squaring too.
 const ENDLESS_STEPS: f64 = 1e24;
+const FORECAST_STEPS: f64 = 1e6;
 /// Each step may lose what underflows. Over more steps than this, that leaves nothing of the bounds.
 const MAX_STEPS: f64 = 1e290;
 /// The chance of an escape need only be known to this relative precision.
@@ -108,8 +109,8 @@ impl System {
         let effort = goal.effort.iteration as f64;
         let work = match squaring_work {
             Some(work) => FORECAST_SHARE * work,
-            // Only a forecast can end so long a series, and one that has not come after this much work is unlikely.
-            None if steps > ENDLESS_STEPS => LONG_WORK.min(effort),
+            // Only a forecast can end so long a series, and one that has not come after these steps is unlikely.
+            None if steps > ENDLESS_STEPS => (FORECAST_STEPS * self.step_work()).min(effort),
             None if series_work > OUT_OF_REACH * effort => effort,
             None => f64::INFINITY,
         };
