@@ -17,6 +17,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from benchmark_sparse import check, heading, row
+from harness import run
 
 # The file, the constants and the query of each instance.
 FRACTIONS = [
@@ -50,7 +51,7 @@ FUNCTIONS = [
 STORM = """
 import json, sys, stormpy
 path, constants, query, parameters = sys.argv[1:]
-program = stormpy.parse_prism_program(path, prism_compat=True)
+program = stormpy.parse_prism_program(path, prism_compatibility="ctmc" in open(path).read().split())
 program, queries = stormpy.instantiate_constants(program, constants, stormpy.parse_properties(query, program))
 model = stormpy.build_model[stormpy.RationalFunction if parameters else stormpy.Rational](program, queries)
 values = stormpy.model_checking(model, queries[0], only_initial_states=True)
@@ -63,15 +64,17 @@ print(max(results))
 
 
 def storm(path: Path, constants: str, query: str, point: dict[str, float], limit: int) -> tuple[float, Fraction | None]:
-    """The seconds that Storm takes and its value, which is `None` if it fails or the time runs out."""
+    """The seconds that Storm takes and its value, which is `None` if the time runs out."""
     plain = re.sub(r'^filter\(max, (.*), "init"\)$', r"\1", query)
     parameters = json.dumps({name: str(Fraction(str(value))) for name, value in point.items()}) if point else ""
     command = [sys.executable, "-c", STORM, str(path), constants, plain, parameters]
     started = time.perf_counter()
     try:
         done = subprocess.run(command, capture_output=True, text=True, timeout=limit, check=True)
-    except (subprocess.TimeoutExpired, subprocess.CalledProcessError):
-        return time.perf_counter() - started, None
+    except subprocess.TimeoutExpired:
+        return limit, None
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"Storm failed on {path.name}: {error.stderr[-500:]}")
     return time.perf_counter() - started, Fraction(done.stdout.split()[-1])
 
 
@@ -111,7 +114,16 @@ def functions(arguments: argparse.Namespace, path: Path) -> None:
         if arguments.only not in file:
             continue
         path.write_text(as_parametric_chain(next(arguments.folder.rglob(file)).read_text(), point))
-        ours = check(path, constants, f"closed_form({query}, {', '.join(point)})", arguments.runs)
+        asked = f"closed_form({query}, {', '.join(point)})"
+        started = time.perf_counter()
+        if "too_complex" in run("check", path, "--json", "-p", asked, *(["-c", constants] * bool(constants))).stdout:
+            ours_seconds = time.perf_counter() - started
+            of_storm = (
+                beside(ours_seconds, *storm(path, constants, query, point, arguments.limit)) if arguments.storm else []
+            )
+            row(f"{Path(file).stem} {constants}", "", "refused", "", f"{ours_seconds:.2f} s", *of_storm)
+            continue
+        ours = check(path, constants, asked, arguments.runs)
         result = ours.output["results"][0]
         names: dict[str, object] = {"values": point.values()}
         exec(result["code"]["python"] + "value = closed_form(*values)", names)  # noqa: S102
