@@ -33,6 +33,7 @@ function downloads(id, { model, results }) {
   return row(
     results.length > 0 && downloadButton("Download the value of every state", id, { values: {} }),
     exporting("Download as PRISM", "prism"),
+    !["smg", "idtmc", "imdp"].includes(model.type) && exporting("Download as JANI", "jani"),
     exporting("Download as UMB", "umb"),
     model.type !== "smg" && exporting("Download as DRN", "drn"),
     model.type !== "ma" && exporting("Download as .tra files", "tra"),

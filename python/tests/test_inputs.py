@@ -183,3 +183,10 @@ def test_a_bad_property_stands_alone(client):
 def test_a_limit_is_no_model_error(client):
     with pytest.raises(adaptcheck.LimitError):
         client.check(huge()["model"]["source"], engine="sparse", max_states=100)
+
+
+def test_jani_comes_from_a_path_or_a_text(client):
+    path = ROOT / "examples/jani/courier.jani"
+    for model in (str(path), path.read_text()):
+        report = client.check(model, 'Pmin=? [ F "airborne" ]')
+        assert (report.model.language, report["cheapest"].value, report[2].value) == ("jani", pytest.approx(6), 1)

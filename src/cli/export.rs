@@ -20,6 +20,8 @@ const DRAWN_STATES: u64 = 1000;
 enum Format {
     /// The model as plain PRISM
     Prism,
+    /// The model and its properties in JANI
+    Jani,
     /// The state space for Graphviz
     Dot,
     /// A timed net with its zones, for Graphviz
@@ -87,8 +89,11 @@ impl Export {
             (None | Some(Format::Dot), Language::Tbnet) => Format::Net,
             (named, _) => named.unwrap_or(Format::Prism),
         });
-        if format != Format::Prism && (self.properties_to.is_some() || !self.parameters.is_empty()) {
-            return Err(misuse("only a model in PRISM's language has properties and parameters"));
+        if format != Format::Prism && self.properties_to.is_some() {
+            return Err(misuse("only a model in PRISM's language has a file of properties"));
+        }
+        if !matches!(format, Format::Prism | Format::Jani) && !self.parameters.is_empty() {
+            return Err(misuse("only a model in PRISM's language or in JANI has parameters"));
         }
         match format {
             Format::Umb => self.list(request, ExplicitFormat::Umb),
@@ -100,6 +105,11 @@ impl Export {
             _ if !self.selection.only.is_empty() => Err(misuse("`--only` picks the property of a strategy")),
             Format::Dot | Format::Net => self.draw(request, format),
             Format::Prism => self.translate(request),
+            Format::Jani => {
+                let exported = export::to_jani(request, &self.parameters)?;
+                exported.omitted.iter().for_each(|reason| print_warning(reason, Some(request)));
+                Output::create(&self.output)?.write(&exported.text)
+            }
         }
     }
 

@@ -60,6 +60,8 @@ def reads_as(shown, printed):
         "docs/simulation.md",
         "docs/statistical.md",
         "docs/exact.md",
+        "docs/jani.md",
+        "docs/timed-automata.md",
     ],
 )
 def test_commands_print_what_is_shown(shell, page):

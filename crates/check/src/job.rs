@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use adaptcheck_lang::{Bindings, Heading, Member, Program, TbNet};
+use adaptcheck_lang::{Bindings, Heading, Jani, Member, Program, TbNet};
 use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result, Sources, Status, Watcher};
 
 use crate::{Diagnostic, Language, ModelSummary, Observer, Options, Phase, Progress, PropertyResult, Warning, Witness};
@@ -113,6 +113,9 @@ impl Context<'_> {
     }
 
     pub fn diagnostic(&self, error: &Error) -> Diagnostic {
+        if self.language == Language::Jani {
+            return diagnostic(self.sources, &Jani::explained(error.clone()));
+        }
         diagnostic(self.sources, error)
     }
 

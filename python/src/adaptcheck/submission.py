@@ -166,7 +166,9 @@ def text_of(content: Content, decode: Decode) -> str:
 
 def model_part(model: Source, options: Options, decode: Decode) -> Json:
     path, source, language = as_path(model), content_of(model), options.get("language")
-    name = options.get("name") or (path.name if path else f"model.{EXTENSIONS.get(language or '', 'prism')}")
+    # No other language begins with a brace.
+    likely = "jani" if isinstance(source, str) and source.lstrip().startswith("{") else "prism"
+    name = options.get("name") or (path.name if path else f"model.{EXTENSIONS.get(language or '', likely)}")
     if not language and path and "." not in name:
         name += path.suffix
     may_include = language == "roles" if language else not SELF_CONTAINED.search(name)

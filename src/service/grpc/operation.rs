@@ -7,7 +7,7 @@ use crate::service::error::{Error, Result};
 use crate::service::operation::{self, Export, Operation, StateValues};
 
 twin_enums! {
-    operation::ExportFormat { Prism, Dot, Net, Umb, Drn, Tra, Strat, Adv }
+    operation::ExportFormat { Prism, Dot, Net, Umb, Drn, Tra, Strat, Adv, Jani }
 }
 
 impl TryFrom<pb::Operation> for Operation {

@@ -43,6 +43,8 @@ pub enum ExportFormat {
     Strat,
     /// A strategy as PRISM's `-exportadv` writes it, in `model.adv`.
     Adv,
+    /// The model in JANI, in `model.jani`, with those of its properties that JANI can say.
+    Jani,
 }
 
 impl Export {
@@ -65,6 +67,7 @@ impl Export {
                 }
                 Ok(())
             }
+            ExportFormat::Jani => workspace.files.add("model.jani", &export::to_jani(request, &self.parameters)?.text),
             ExportFormat::Dot => workspace.files.add("model.dot", &export::to_dot(request)?),
             ExportFormat::Net => workspace.files.add("model.dot", &export::net_to_dot(request)?),
         }

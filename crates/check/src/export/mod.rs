@@ -5,6 +5,7 @@ mod dot;
 mod explicit;
 mod expression;
 mod identifiers;
+mod jani;
 mod layout;
 mod modules;
 mod numbers;
@@ -21,6 +22,7 @@ pub use explicit::{ExplicitFile, ExplicitFormat, StateSpace, StrategyFormat};
 
 use crate::job::{Context, lower_program};
 use crate::{Constants, Diagnostic, Language, Request, Session};
+pub use jani::{JaniFile, to_jani};
 
 /// A model and its properties in plain PRISM.
 #[derive(Clone, Debug)]

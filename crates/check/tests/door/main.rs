@@ -10,6 +10,7 @@ mod reference;
 
 mod adaptability;
 mod budgets;
+mod clocks;
 mod controllers;
 mod debugging;
 mod deeper;
@@ -19,6 +20,7 @@ mod explicit;
 mod games;
 mod grammar;
 mod intervals;
+mod jani;
 mod language;
 mod large;
 mod limits;

@@ -88,6 +88,9 @@ impl<'a> Sampler<'a> {
         }
         self.enabled.survey(&self.source).map_err(|error| self.placed(error))?;
         self.standing.is_deadlock = self.enabled.total == 0.0;
+        if self.standing.is_deadlock {
+            self.generator.model.refuse_timelock().map_err(|error| self.placed(error))?;
+        }
         self.standing.has_choice = self.enabled.weight == Weight::Probability && self.enabled.total > 1.0;
         self.standing.is_vanishing = self.simulation.observed.is_vanishing(state, &mut self.observer);
         if self.standing.is_vanishing && self.standing.is_deadlock {

@@ -128,7 +128,8 @@ fn add_tick(model: &mut Model, guard: ExprId, assignments: Vec<Assignment>, span
 /// Makes state rewards accrue with time, and adds the structure in which time itself is earned.
 fn earn_on_ticks(model: &mut Model, tick: SyncId, unit: i64, span: Span) -> RewardId {
     let time = RewardItem { earner: Earner::State, guard: ExprId::TRUE, value: model.exprs.int(1), span };
-    model.rewards.push(RewardStructure { name: None, items: vec![time] });
+    let is_free = model.rewards.iter().all(|structure| structure.name.as_deref() != Some("time"));
+    model.rewards.push(RewardStructure { name: is_free.then(|| "time".to_owned()), items: vec![time] });
     let unit = model.exprs.int(unit);
     let items = model.rewards.iter_mut().flat_map(|structure| &mut structure.items);
     for item in items.filter(|item| item.earner == Earner::State) {

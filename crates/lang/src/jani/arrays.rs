@@ -83,6 +83,13 @@ pub fn undefined(exprs: &mut Exprs, ty: Type) -> ExprId {
 }
 
 impl<'a> Network<'a> {
+    /// Pays for one pass over a tree. Its rows may share their memory, so it may be far larger than what it cost to make.
+    pub fn spend_on<T>(&self, tree: &Tree<T>) -> Result<()> {
+        let Tree::Array(elements) = tree else { return Ok(()) };
+        self.spend(elements.len())?;
+        elements.iter().try_for_each(|element| self.spend_on(element))
+    }
+
     /// The operators `av` and `ac`.
     pub fn array(&mut self, json: &'a Json) -> Result<Value> {
         let mut elements = Vec::new();

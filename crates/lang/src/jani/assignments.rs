@@ -81,6 +81,7 @@ impl<'a> Network<'a> {
         let what = format!("the new value of `{}`", name.string()?);
         let mut writes = Vec::new();
         for (condition, place) in places {
+            self.spend_on(&place).map_err(|error| error.at(span))?;
             for (slot, value) in place.paired(&value).map_err(|error| error.at(written.span))? {
                 self.context.budget.spend_at(2, span)?;
                 let ty = self.context.model.exprs.ty(self.slots[slot].idle);

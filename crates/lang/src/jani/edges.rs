@@ -75,6 +75,9 @@ fn under_rate(exprs: &mut Exprs, rate: ExprId, probability: ExprId) -> [ExprId; 
 impl<'a> Network<'a> {
     /// Lowers an edge of the frame's `instance`.
     pub fn edge(&mut self, json: &'a Json, instance: usize) -> Result<Edge<'a>> {
+        if let Some(priority) = json.get("priority") {
+            return Err(crate::unsupported("priorities of edges are").at(priority.span));
+        }
         self.check_keys(json, &["location", "action", "rate", "guard", "destinations", "assignments"])?;
         let (source, _) = look_up(&self.instances[instance].locations, json.member("location")?, "location")?;
         let mut guard = self.is_in_any(instance, [source]);

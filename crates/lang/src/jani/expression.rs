@@ -143,8 +143,8 @@ impl<'a> Network<'a> {
             inner = inner.map(Tree::elements).transpose().map_err(|it| it.at(json.span))?.and_then(|it| it.first());
         }
         inner.map(Tree::leaf).transpose().map_err(|error| error.at(json.span))?;
+        self.spend_on(&value).map_err(|error| error.at(json.span))?;
         value.try_map(&mut |id| {
-            self.context.budget.spend_at(1, json.span)?;
             let id = self.converted(id, shape.ty, what, json.span)?;
             Ok(if shape.ty == Type::Real { self.exprs().apply(Op::ToReal, &[id]) } else { id })
         })

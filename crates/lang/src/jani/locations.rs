@@ -48,7 +48,7 @@ impl<'a> Network<'a> {
         if writes.range(declared.slots.clone()).next().is_none() {
             return Ok(declared.idle.clone());
         }
-        self.spend(declared.slots.len())?;
+        self.spend_on(&declared.places)?;
         declared.places.try_map(&mut |slot| Ok(writes.get(&slot).copied().unwrap_or(self.slots[slot].idle)))
     }
 

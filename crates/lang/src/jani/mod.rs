@@ -12,6 +12,7 @@
 mod arrays;
 mod assignments;
 mod compose;
+mod constants;
 mod edges;
 mod expression;
 mod json;
@@ -27,7 +28,7 @@ mod selection;
 mod text;
 mod variables;
 
-use adaptcheck_model::{Error, ModelKind, Result, Sources};
+use adaptcheck_model::{Code, Error, Fault, ModelKind, Result, Sources};
 
 use crate::lower::{Budget, Context, lower_properties, unknown};
 use crate::syntax::{Constant, Definition, PropertyFile};
@@ -88,6 +89,16 @@ impl Frontend for Jani {
         let headings = root.list("properties")?.iter().map(heading).collect::<Result<_>>()?;
         let added = PropertyFile::parse(sources, input, &names::DIALECT);
         Ok(Box::new(Self { root, bytes: text.len(), kind, has_clocks, constants, headings, added }))
+    }
+}
+
+impl Jani {
+    /// Says what else an engine's error may mean: lowering writes what is undefined in JANI as an undefined integer.
+    pub fn explained(error: Error) -> Error {
+        if error.code != Code::Arithmetic || !error.message.contains(&Fault::Overflow.to_string()) {
+            return error;
+        }
+        error.or_help("look for an index outside its array, or for two values that one variable is given at once")
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use adaptcheck_model::{Code, Error, ExprId, Exprs, Interval, Result, Span, VariableId};
+use adaptcheck_model::{Error, ExprId, Exprs, Interval, Result, Span, VariableId};
 use indexmap::IndexMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -13,7 +13,7 @@ use super::json::{Json, Kind};
 use super::rewards::StepReward;
 use super::selection::Selections;
 use crate::Bindings;
-use crate::lower::{Context, duplicate, range_of, require_constant, unknown};
+use crate::lower::{Context, duplicate, range_of, unknown};
 
 #[rustfmt::skip]
 const MODEL_KEYS: &[&str] = &[
@@ -26,9 +26,9 @@ pub struct Network<'a> {
     pub has_clocks: bool,
     constants: IndexMap<&'a str, &'a Json>,
     /// The constants that the user gave a value, or made parameters.
-    bound: FxHashSet<String>,
+    pub bound: FxHashSet<String>,
     /// `None` while one is being lowered.
-    constant_values: FxHashMap<&'a str, Option<Result<Value>>>,
+    pub constant_values: FxHashMap<&'a str, Option<Result<Value>>>,
     pub globals: Namespace<'a>,
     pub instances: Vec<Instance<'a>>,
     /// The local variables by their plain names. `None` where several automata have that name.
@@ -261,38 +261,6 @@ impl<'a> Network<'a> {
             Some(_) => error.with_help("that variable belongs to another automaton"),
             None => error,
         })
-    }
-
-    fn constant(&mut self, name: &'a str, declaration: &'a Json) -> Result<Value> {
-        if let Some(known) = self.constant_values.get(name) {
-            return known.clone().unwrap_or_else(|| Err(cycle(declaration)));
-        }
-        self.constant_values.insert(name, None);
-        let result = self.apart(None, |network| network.define(name, declaration));
-        self.constant_values.insert(name, Some(result.clone()));
-        result
-    }
-
-    fn define(&mut self, name: &'a str, declaration: &'a Json) -> Result<Value> {
-        let ty = declaration.member("type")?;
-        let span = declaration.member("name")?.span;
-        let what = format!("the value of `{name}`");
-        let value = match (declaration.get("value"), self.context.constants.get(name).copied()) {
-            (Some(value), _) if !self.bound.contains(name) => self.value_of_type(value, ty, &what)?,
-            (_, Some(settable)) => Tree::Leaf(Context::constant(self, settable)?),
-            (_, None) => return Err(crate::unsupported("an array that is a constant without a value is").at(span)),
-        };
-        let [low, high] = self.bounds(ty)?;
-        for id in value.leaves() {
-            let exprs = &self.context.model.exprs;
-            require_constant(exprs, id, &what, span)?;
-            let is_outside = |it: &f64| low.is_some_and(|low| *it < low) || high.is_some_and(|high| *it > high);
-            if let Some(value) = exprs.value(id).filter(is_outside) {
-                let message = format!("{what} is {value}, which is outside the bounds of its type");
-                return Err(Error::new(Code::OutOfRange, message).at(span));
-            }
-        }
-        Ok(value)
     }
 
     /// The variables that an expression of this `instance` may read, by itself or in the functions that it calls.

@@ -77,6 +77,11 @@ impl<'a> Network<'a> {
                 let [premise, conclusion] = self.sides(json, Type::Bool, "an operand of `⇒`")?;
                 Ok(self.exprs().implies(premise, conclusion))
             }
+            // Momba has these two.
+            "⇔" | "⊕" => {
+                let sides = self.sides(json, Type::Bool, "an operand of a logical operator")?;
+                Ok(combine(self.exprs(), if sign == "⇔" { Binary::Iff } else { Binary::NotEqual }, sides.into()))
+            }
             "¬" => {
                 let operand = self.scalar(json.member("exp")?, Type::Bool, "the operand of `¬`")?;
                 Ok(self.exprs().not(operand))
@@ -113,8 +118,9 @@ impl<'a> Network<'a> {
 
     fn equality(&mut self, json: &'a Json) -> Result<ExprId> {
         let right = json.member("right")?;
-        let pairs = self.value(json.member("left")?)?.paired(&self.value(right)?)?;
-        self.spend(pairs.len())?;
+        let left = self.value(json.member("left")?)?;
+        self.spend_on(&left)?;
+        let pairs = left.paired(&self.value(right)?)?;
         let exprs = self.exprs();
         let mut equalities = Vec::new();
         for (one, other) in pairs {

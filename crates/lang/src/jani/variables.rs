@@ -221,7 +221,9 @@ impl<'a> Network<'a> {
             let help = "make it an integer, or transient if it is a reward";
             return Err(unsupported("a real variable that is part of the state is").with_help(help));
         }
-        let is_stored = !is_transient && shape.ty != Type::Real;
+        // A table that nothing writes, such as a map, would only clutter every state that is shown.
+        let is_table = is_fixed && shape.dimensions > 0;
+        let is_stored = !is_transient && !is_table && shape.ty != Type::Real;
         let bounds = if is_stored { self.bounds(ty)? } else { [None; 2] };
         let layout = initial.clone().unwrap_or(Tree::Leaf(ExprId::FALSE));
         let mut names = element_names(&name, &layout).into_iter();

@@ -148,7 +148,7 @@ fn draw_member(eligible: &Range<usize>, seed: u64, run: u64) -> (usize, Random) 
 
 impl Dynamics for Family {
     fn kind(&self) -> String {
-        self.members[0].model().kind.to_string()
+        self.members[0].model().type_name()
     }
 
     fn warnings(&self) -> Vec<Error> {

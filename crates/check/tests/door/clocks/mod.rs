@@ -31,7 +31,10 @@ fn random_automata_agree_with_a_finer_grid() {
         assert_encloses(&results[0], grid.max_within(2 * deadline), &text);
         assert_encloses(&results[1], grid.max_within(2 * deadline - 1), &text);
         if grid.has_trap() {
-            return assert!(results[2..].iter().all(|it| it.error.as_ref().is_some_and(|it| it.code == "timelock")), "{text}");
+            return assert!(
+                results[2..].iter().all(|it| it.error.as_ref().is_some_and(|it| it.code == "timelock")),
+                "{text}"
+            );
         }
         assert_encloses(&results[2], grid.min_within(2 * deadline), &text);
         assert_encloses(&results[3], grid.min_within(2 * deadline - 1), &text);
@@ -65,7 +68,10 @@ fn a_cycle_that_takes_no_time_does_not_lower_a_minimum() {
     let model = "pta module m s : [0..1]; x : clock; invariant s=0 => x<=3 endinvariant
                    [] s=0 -> true; [] s=0 -> (s'=1); endmodule";
     let results = answers(model, &["P>=1 [ F s=1 ]", "P>=1 [ F<=3 s=1 ]", "P>0 [ F<3 s=1 ]"]);
-    assert_eq!(results.into_iter().map(|it| it.value).collect::<Vec<_>>(), [true, true, false].map(|it| Some(Value::Bool(it))));
+    assert_eq!(
+        results.into_iter().map(|it| it.value).collect::<Vec<_>>(),
+        [true, true, false].map(|it| Some(Value::Bool(it)))
+    );
 }
 
 #[test]
@@ -120,7 +126,11 @@ fn properties_that_digital_clocks_cannot_answer_fail_alone() {
     queries.push("E [ F<=10 state=2 ] & !E [ F<10 state=2 ]");
     let results = report(&request(&model, &queries)).results;
     for ((query, words), result) in refused.iter().zip(&results) {
-        assert!(result.error.as_ref().is_some_and(|error| error.message.contains(words)), "{query}: {:?}", result.error);
+        assert!(
+            result.error.as_ref().is_some_and(|error| error.message.contains(words)),
+            "{query}: {:?}",
+            result.error
+        );
     }
     assert_eq!(results[refused.len()].value, Some(Value::Bool(true)));
 }

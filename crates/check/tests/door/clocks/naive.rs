@@ -29,7 +29,9 @@ pub struct Automaton {
 impl Automaton {
     pub fn new(random: &mut StdRng) -> Self {
         let unit = random.random_range(1..=2);
-        let constraint = |random: &mut StdRng, relation| (random.random_range(0..2), relation, unit * random.random_range(0..=GREATEST));
+        let constraint = |random: &mut StdRng, relation| {
+            (random.random_range(0..2), relation, unit * random.random_range(0..=GREATEST))
+        };
         let targets = |random: &mut StdRng| {
             (0..random.random_range(1..=2)).map(|_| (random.random_range(0..LOCATIONS), random.random())).collect()
         };
@@ -60,7 +62,8 @@ impl fmt::Display for Automaton {
         writeln!(out, " endinvariant")?;
         for Edge { from, guard, targets } in &self.edges {
             let branch = |(location, resets): &(usize, [bool; 2])| {
-                let resets: String = (0..2).filter(|&clock| resets[clock]).map(|clock| format!("&(c{clock}'=0)")).collect();
+                let resets: String =
+                    (0..2).filter(|&clock| resets[clock]).map(|clock| format!("&(c{clock}'=0)")).collect();
                 format!("1/{} : (s'={location}){resets}", targets.len())
             };
             let guard: String = guard.iter().map(text).collect();
@@ -80,7 +83,9 @@ pub struct Grid {
 
 impl Grid {
     pub fn new(automaton: &Automaton) -> Self {
-        let holds = |halves: [i64; 2], &(clock, relation, bound): &Constraint| crate::model::compare(&halves[clock], relation, &(2 * bound));
+        let holds = |halves: [i64; 2], &(clock, relation, bound): &Constraint| {
+            crate::model::compare(&halves[clock], relation, &(2 * bound))
+        };
         let mut states = vec![(0, [0, 0])];
         let mut numbers = HashMap::from([(states[0], 0)]);
         let mut grid = Self { ticks: Vec::new(), commands: Vec::new() };
@@ -95,9 +100,11 @@ impl Grid {
             let may_wait = automaton.invariants[location].iter().all(|invariant| holds(later, invariant));
             grid.ticks.push(may_wait.then(|| number((location, later))));
             let mut target = |&(next, resets): &(usize, [bool; 2])| {
-                (next != GOAL).then(|| number((next, [0, 1].map(|clock| if resets[clock] { 0 } else { halves[clock] }))))
+                (next != GOAL)
+                    .then(|| number((next, [0, 1].map(|clock| if resets[clock] { 0 } else { halves[clock] }))))
             };
-            let enabled = automaton.edges.iter().filter(|it| it.from == location && it.guard.iter().all(|it| holds(halves, it)));
+            let enabled =
+                automaton.edges.iter().filter(|it| it.from == location && it.guard.iter().all(|it| holds(halves, it)));
             grid.commands.push(enabled.map(|edge| edge.targets.iter().map(&mut target).collect()).collect());
         }
         grid
@@ -110,7 +117,8 @@ impl Grid {
             let mut has_grown = false;
             for (state, commands) in self.commands.iter().enumerate().rev() {
                 for targets in commands {
-                    let mean = targets.iter().map(|it| it.map_or(at_goal, |it| values[it])).sum::<f64>() / targets.len() as f64;
+                    let mean = targets.iter().map(|it| it.map_or(at_goal, |it| values[it])).sum::<f64>()
+                        / targets.len() as f64;
                     has_grown |= mean > values[state] + 1e-14;
                     values[state] = values[state].max(mean);
                 }

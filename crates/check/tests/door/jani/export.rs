@@ -85,7 +85,8 @@ fn operators_and_shared_expressions_survive_the_round_trip() {
 #[test]
 fn what_jani_lacks_is_named() {
     let model = "mdp module m x : bool; [] true -> (x'=!x); endmodule";
-    let exported = to_jani(&files("test.prism", model, "Pmax=? [ F x ]\nmulti(Pmax=? [ F x ], P>0 [ F !x ])"), &[]).unwrap();
+    let exported =
+        to_jani(&files("test.prism", model, "Pmax=? [ F x ]\nmulti(Pmax=? [ F x ], P>0 [ F !x ])"), &[]).unwrap();
     assert_eq!(exported.omitted.iter().map(|reason| reason.line).collect::<Vec<_>>(), [Some(2)]);
     let game = files("test.prism", example!("games/autoscaler.prism"), "");
     assert!(to_jani(&game, &[]).unwrap_err().message.contains("no games"));

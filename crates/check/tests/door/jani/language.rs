@@ -34,12 +34,15 @@ fn the_own_properties_come_first_and_prisms_syntax_sees_the_names() {
     let added = r#"const int K = 2; formula heavy = cargo>=K; R{"energy"}min=? [ F delivered=3 ]; Rmax=? [ C<=1 ];
                    Pmin=? [ X "airborne" & "drone.flying" & drone.location=1 & heavy & depot.weights[next]=1 ];
                    Pmax=? [ F{"energy"}<=3 delivered=3 ]"#;
-    assert_values(COURIER, added, &[0.867, 6.0, 6.0, 0.0, 1.0, 0.125]);
+    assert_values(COURIER, added, &[0.8045, 6.0, 6.0, 2.0, 1.0, 0.125]);
     let results = report(&request(COURIER, "")).results;
     assert_eq!(results[0].name.as_deref(), Some("in_time"));
     assert_eq!(results[0].property, "Pmax [ F<=7 delivered=3 ]");
     assert!(results[0].witness.is_some());
-    assert_eq!(Request { model: crate::ask::files("", COURIER, "").model, ..Request::default() }.language(), Language::Jani);
+    assert_eq!(
+        Request { model: crate::ask::files("", COURIER, "").model, ..Request::default() }.language(),
+        Language::Jani
+    );
 }
 
 #[test]
@@ -60,20 +63,25 @@ fn operators_have_their_meaning() {
         (binary("max", unary("ceil", 1.2), unary("floor", 1.8)), 2.0),
         (json!({"constant": "π"}), std::f64::consts::PI),
         (json!({"op": "aa", "exp": {"op": "aa", "exp": rows, "index": "x"}, "index": binary("+", "x", 1.0)}), 2.0),
+        (
+            json!({"op": "ite", "if": binary("⊕", true, binary("⇔", true, binary(">", "x", 0))), "then": 1, "else": 2}),
+            1.0,
+        ),
         (sum(4.into()), 10.0),
     ];
-    let (properties, expected): (Vec<_>, Vec<_>) = cases.into_iter().map(|(it, value)| (binary("*", it, 1.0), value)).unzip();
+    let (properties, expected): (Vec<_>, Vec<_>) =
+        cases.into_iter().map(|(it, value)| (binary("*", it, 1.0), value)).unzip();
     let mut model = model("dtmc", json!([]), &properties);
-    let body = json!({"op": "ite", "if": binary("=", "n", 0), "then": 0, "else": binary("+", "n", sum(binary("-", "n", 1)))});
-    model["functions"] = json!([{"name": "sum", "type": "int", "parameters": [{"name": "n", "type": "int"}], "body": body}]);
+    let body =
+        json!({"op": "ite", "if": binary("=", "n", 0), "then": 0, "else": binary("+", "n", sum(binary("-", "n", 1)))});
+    model["functions"] =
+        json!([{"name": "sum", "type": "int", "parameters": [{"name": "n", "type": "int"}], "body": body}]);
     assert_values(&model.to_string(), "", &expected);
 }
 
 #[test]
 fn rates_and_rewards_in_continuous_time() {
-    let to = |location: &str, share: f64, reward: i64| {
-        json!({"location": location, "probability": {"exp": share}, "assignments": [{"ref": "r", "value": reward}]})
-    };
+    let to = |location: &str, share: f64, reward: i64| json!({"location": location, "probability": {"exp": share}, "assignments": [{"ref": "r", "value": reward}]});
     let edges = json!([{"location": "a", "rate": {"exp": 4}, "destinations": [to("b", 0.5, 10), to("a", 0.5, 2)]},
                        {"location": "b", "rate": {"exp": 1}, "destinations": [{"location": "a"}]}]);
     let left = binary("=", "r", 0);
@@ -98,7 +106,8 @@ fn rates_and_rewards_in_continuous_time() {
 #[test]
 fn filters_range_over_the_restricted_initial_states() {
     let filter = |function: &str, values: Value| json!({"op": "filter", "fun": function, "values": values, "states": {"op": "initial"}});
-    let functions = [filter("sum", "x".into()), filter("max", "r".into()), filter("count", true.into()), filter("avg", "x".into())];
+    let functions =
+        [filter("sum", "x".into()), filter("max", "r".into()), filter("count", true.into()), filter("avg", "x".into())];
     let mut model = model("lts", json!([]), &functions.map(|filter| binary("*", filter, 1.0)));
     model["variables"][0]["initial-value"] = Value::Null;
     model["restrict-initial"] = json!({"exp": binary(">", "x", 0)});

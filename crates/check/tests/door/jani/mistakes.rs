@@ -36,12 +36,25 @@ fn mistakes_in_the_model_are_placed() {
         (r#"{"ref": "cargo""#, r#"{"ref": §"RISK""#, "is a constant"),
         (r#"{"ref": "airborne""#, r#"{"ref": §"cargo""#, "not transient"),
         (r#"{"name": "RISK", "type": "real", "value": 0.1}"#, r#"{"name": §"RISK", "type": "real"}"#, "has no value"),
-        (r#"{"name": "RISK", "type": "real", "value": 0.1}"#, r#"{"name": §"RISK", "type": "real", "value": "RISK"}"#, "itself"),
-        (r#"{"name": "energy", "type": "real", "transient": true"#, r#"{"name": §"energy", "type": "real""#, "a real variable"),
+        (
+            r#"{"name": "RISK", "type": "real", "value": 0.1}"#,
+            r#"{"name": §"RISK", "type": "real", "value": "RISK"}"#,
+            "itself",
+        ),
+        (
+            r#"{"name": "energy", "type": "real", "transient": true"#,
+            r#"{"name": §"energy", "type": "real""#,
+            "a real variable",
+        ),
         (r#"{"name": "handed", "type": "int""#, r#"{"name": §"handed", "type": "clock""#, "has clocks"),
         (r#""action": "fast","#, r#""action": "fast", "rate": {"exp": §2},"#, "have rates"),
+        (r#""action": "fast","#, r#""action": "fast", "priority": §{"exp": 2},"#, "priorities"),
         (r#"[null, "fast"]"#, r#"§["fast"]"#, "an entry for each"),
-        (r#"{"ref": "next", "value": {"op": "+", "left": "next", "right": 1}}"#, r#"{"ref": §"next", "value": 7}"#, "range"),
+        (
+            r#"{"ref": "next", "value": {"op": "+", "left": "next", "right": 1}}"#,
+            r#"{"ref": §"next", "value": 7}"#,
+            "range",
+        ),
     ] {
         let marked = changed(old, new);
         assert_placed(&check(&request(&marked.replace('§', ""), ""), &()).unwrap_err(), &marked, words);
@@ -51,7 +64,11 @@ fn mistakes_in_the_model_are_placed() {
 #[test]
 fn an_index_outside_its_array_is_an_error_only_where_it_is_used() {
     let error = check(&request(&changed("[2, 1, 3]", "[2, 1]"), ""), &()).unwrap_err();
-    assert!(error.message.contains("next=2") && error.help.is_some_and(|help| help.contains("index")), "{}", error.message);
+    assert!(
+        error.message.contains("next=2") && error.help.is_some_and(|help| help.contains("index")),
+        "{}",
+        error.message
+    );
 }
 
 #[test]
@@ -78,7 +95,8 @@ fn a_bad_property_fails_alone() {
 fn runaway_files_are_refused() {
     let guard = r#"{"op": "<", "left": "next", "right": 3}"#;
     let nested = |open: &str, close: &str, count| open.repeat(count) + "true" + &close.repeat(count);
-    let endless = r#""functions": [{"name": "f", "type": "bool", "parameters": [], "body": {"op": "call", "function": "f"}}],"#;
+    let endless =
+        r#""functions": [{"name": "f", "type": "bool", "parameters": [], "body": {"op": "call", "function": "f"}}],"#;
     let huge = r#"{"op": "ac", "var": "i", "length": 1000000000, "exp": 0}"#;
     for (model, words) in [
         ("[".repeat(200_000), "nested"),
@@ -96,7 +114,9 @@ fn runaway_files_are_refused() {
 
 fn pointers(json: &Value, path: String, found: &mut Vec<String>) {
     match json {
-        Value::Array(elements) => elements.iter().enumerate().for_each(|(at, it)| pointers(it, format!("{path}/{at}"), found)),
+        Value::Array(elements) => {
+            elements.iter().enumerate().for_each(|(at, it)| pointers(it, format!("{path}/{at}"), found))
+        }
         Value::Object(members) => members.iter().for_each(|(key, it)| pointers(it, format!("{path}/{key}"), found)),
         _ => {}
     }
@@ -105,7 +125,17 @@ fn pointers(json: &Value, path: String, found: &mut Vec<String>) {
 
 #[test]
 fn mutated_files_are_answered_or_refused_with_a_place() {
-    let odd = [json!(null), json!(-1), json!(0.5), json!([]), json!({}), json!(""), json!("pta"), json!("ma"), json!("clock")];
+    let odd = [
+        json!(null),
+        json!(-1),
+        json!(0.5),
+        json!([]),
+        json!({}),
+        json!(""),
+        json!("pta"),
+        json!("ma"),
+        json!("clock"),
+    ];
     let outcomes = [Cell::new(0), Cell::new(0)];
     for_seeds(500, |random| {
         let mut model: Value = serde_json::from_str(COURIER).unwrap();
@@ -123,7 +153,9 @@ fn mutated_files_are_answered_or_refused_with_a_place() {
         let checked = check(&request(&text, ""), &());
         outcomes[usize::from(checked.is_ok())].update(|count| count + 1);
         match checked {
-            Ok(report) => assert!(report.results.iter().flat_map(|it| &it.error).all(|it| it.code != "internal"), "{text}"),
+            Ok(report) => {
+                assert!(report.results.iter().flat_map(|it| &it.error).all(|it| it.code != "internal"), "{text}")
+            }
             Err(error) => assert!(error.code != "internal" && error.line.is_some(), "{error}\n{text}"),
         }
     });

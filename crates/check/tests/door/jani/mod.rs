@@ -44,7 +44,8 @@ fn random_networks_agree_with_the_interpreter() {
         let goal = binary("=", binary("+", "g", "t"), json!({"op": "aa", "exp": "a", "index": 1}));
         let amount = binary("+", binary("*", "r", "t"), binary("+", "r", "g"));
         let reach = json!({"op": "F", "exp": goal, "step-bounds": {"upper": STEPS + 1, "upper-exclusive": true}});
-        let earned = |when| json!({"op": format!("E{optimum}"), "exp": amount, "accumulate": [when], "step-instant": STEPS});
+        let earned =
+            |when| json!({"op": format!("E{optimum}"), "exp": amount, "accumulate": [when], "step-instant": STEPS});
         network["properties"] = json!([
             property("reach", json!({"op": format!("P{optimum}"), "exp": reach})),
             property("steps", earned("steps")),
@@ -63,7 +64,9 @@ fn random_networks_agree_with_the_interpreter() {
         let plain = |state: usize, values: &[f64]| space.best(state, is_max, |_| 0.0, values).unwrap_or(values[state]);
         let expected = [
             iterate(at_goal.clone(), &|state, values| plain(state, values).max(at_goal[state])),
-            iterate(zeros.clone(), &|state, values| space.best(state, is_max, |it| of(&amount, it), values).unwrap_or(0.0)),
+            iterate(zeros.clone(), &|state, values| {
+                space.best(state, is_max, |it| of(&amount, it), values).unwrap_or(0.0)
+            }),
             iterate(zeros, &|state, values| of(&amount, &space.states[state]) + plain(state, values)),
         ];
         let results = report(&request(&text, "")).results;

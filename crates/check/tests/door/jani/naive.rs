@@ -63,7 +63,8 @@ pub fn network(random: &mut StdRng) -> Value {
     let small = json!({"kind": "bounded", "base": "int", "lower-bound": 0, "upper-bound": 2});
     let count = random.random_range(2..=3);
     let automaton = |number: usize| {
-        let values = if number == 0 { json!([{"ref": "t", "value": "own"}, {"ref": "r", "value": 2}]) } else { json!([]) };
+        let values =
+            if number == 0 { json!([{"ref": "t", "value": "own"}, {"ref": "r", "value": 2}]) } else { json!([]) };
         let edges: Vec<_> = (0..random.random_range(3..6)).map(|_| edge(random, number)).collect();
         json!({"name": format!("A{number}"), "variables": [{"name": "own", "type": small, "initial-value": number}],
                "locations": [{"name": "l0"}, {"name": "l1", "transient-values": values}],
@@ -160,7 +161,9 @@ fn run(start: &State, destinations: &[(usize, &Value)]) -> Vec<State> {
     first.extend(TRANSIENTS.map(|name| (name.to_owned(), 0)));
     first.extend(destinations.iter().map(|(automaton, it)| (format!("@{automaton}"), location(it))));
     (-1..5).fold(vec![first], |states, index| {
-        let written = destinations.iter().flat_map(|&(automaton, it)| items(&it["assignments"]).iter().map(move |it| (automaton, it)));
+        let written = destinations
+            .iter()
+            .flat_map(|&(automaton, it)| items(&it["assignments"]).iter().map(move |it| (automaton, it)));
         let level: Vec<_> = written.filter(|(_, assignment)| assignment["index"] == index).collect();
         let after = |before: State| {
             let options = |&(automaton, assignment): &(usize, &Value)| {
@@ -197,7 +200,10 @@ fn steps(network: &Value, state: &State) -> Vec<Vec<Outcome>> {
         fired.extend(product(entries.map(|(automaton, action)| enabled(automaton, action)).collect()));
     }
     let outcomes = |edges: Vec<Option<(usize, &Value)>>| {
-        let lists = edges.into_iter().flatten().map(|(automaton, edge)| items(&edge["destinations"]).iter().map(|it| (automaton, it)).collect());
+        let lists = edges
+            .into_iter()
+            .flatten()
+            .map(|(automaton, edge)| items(&edge["destinations"]).iter().map(|it| (automaton, it)).collect());
         let outcome = |taken: Vec<(usize, &Value)>| {
             (taken.iter().map(|(_, it)| it["probability"]["exp"].as_f64().unwrap()).product(), run(state, &taken))
         };
@@ -209,7 +215,8 @@ fn steps(network: &Value, state: &State) -> Vec<Vec<Outcome>> {
 impl Space {
     /// `None` if there are more than `limit` states.
     pub fn new(network: &Value, limit: usize) -> Option<Self> {
-        let mut start: State = [("g", 0), ("a[0]", 0), ("a[1]", 1)].map(|(name, value)| (name.to_owned(), value)).into();
+        let mut start: State =
+            [("g", 0), ("a[0]", 0), ("a[1]", 1)].map(|(name, value)| (name.to_owned(), value)).into();
         for automaton in 0..items(&network["automata"]).len() {
             start.extend([(format!("@{automaton}"), 0), (format!("A{automaton}.own"), automaton as i64)]);
         }
