@@ -64,6 +64,9 @@ impl Experiment {
             }
         };
         let formula = path.map(|path| Formula::new(model, &path)).transpose()?.unwrap_or_default();
+        for (bounded, _) in formula.as_plain_until().into_iter().flat_map(|until| &until.window.costs) {
+            model.refuse_averaged(*bounded)?;
+        }
         let costs = formula.as_plain_until().into_iter().flat_map(|until| &until.window.costs).map(|&(id, _)| id);
         Ok(Self {
             quantity,
