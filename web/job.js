@@ -7,6 +7,7 @@ import { closedForm, longFraction } from "./formula.js";
 import { downloadButton, fileList } from "./files.js";
 import { answer, assignments, bounds, counted, duration, exact, featureNames, modes, number, rank } from "./format.js";
 import { front } from "./front.js";
+import { fromLogs, influence } from "./logs.js";
 import { regions } from "./regions.js";
 import { table } from "./table.js";
 import { follow } from "./work.js";
@@ -24,7 +25,7 @@ export async function showJob(view, id) {
   const warnings = report.warnings.map((it, at) =>
     diagnostic("unsure", it, submission, link(`warnings/${at}`, it.witness)),
   );
-  view.root.append(html("div", { class: "stack" }, summary(report), results, warnings, downloads(id, report)));
+  view.root.append(html("div", { class: "stack" }, summary(report), fromLogs(report), results, warnings, downloads(id, report)));
 }
 
 function downloads(id, { model, results }) {
@@ -98,6 +99,7 @@ function result(it, submission, witness) {
     html("div", { class: "verdict" }, question, value),
     it.error && diagnostic("bad", it.error, submission),
     it.confidence?.assumption && html("p", {}, `The interval assumes that ${it.confidence.assumption}.`),
+    influence(it),
     it.reason && html("p", {}, `Because ${it.reason}.`),
     names("Incoming", it.incoming),
     names("Outgoing", it.outgoing),

@@ -3,6 +3,7 @@
 mod check;
 mod export;
 mod input;
+mod logs;
 mod lsp;
 mod output;
 mod render;
@@ -27,6 +28,10 @@ pub struct Cli {
 enum Command {
     /// Check a model's properties on this machine
     Check(Box<check::Check>),
+    /// Learn probabilities and rates from logs, and check the model with them
+    Estimate(Box<logs::Estimate>),
+    /// Follow a log row by row, and tell where the model cannot explain it
+    Monitor(Box<logs::Monitor>),
     /// Write a model as plain PRISM, or its state space as UMB, DRN, .tra or DOT
     Export(Box<export::Export>),
     /// Draw random runs of a model, or walk through it step by step
@@ -44,6 +49,8 @@ impl Cli {
     pub fn run(self) -> ExitCode {
         match self.command {
             Command::Check(check) => check.run(),
+            Command::Estimate(estimate) => estimate.run(),
+            Command::Monitor(monitor) => monitor.run(),
             Command::Export(export) => export.run(),
             Command::Simulate(simulate) => simulate.run(),
             #[cfg(feature = "service")]

@@ -44,6 +44,12 @@ pub struct Limits {
     /// How many submissions are parsed at once, each in a process that may take 2 GiB
     #[arg(long, env = "ADAPTCHECK_VALIDATORS", value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..))]
     pub validators: u16,
+    /// How many gRPC streams may monitor a log at once, each in a process that may take 2 GiB
+    #[arg(long, env = "ADAPTCHECK_MAX_MONITORS", value_name = "N", default_value_t = 8)]
+    pub max_monitors: u16,
+    /// The longest that such a monitor may take to solve its model, or to answer a piece of its log
+    #[arg(long, env = "ADAPTCHECK_MAX_MONITOR_STEP", value_name = "TIME", default_value = "5m", value_parser = parse_duration)]
+    pub max_monitor_step: Duration,
 }
 
 impl Limits {

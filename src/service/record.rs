@@ -117,7 +117,7 @@ pub struct Job {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub files: Vec<StoredFile>,
     /// Present once the job has succeeded, except in lists and for an operation that only writes files.
-    #[schema(value_type = Option<Report>)]
+    #[schema(value_type = Option<adaptcheck_check::LogReport>)]
     pub report: Option<Box<RawValue>>,
     /// Why the job failed.
     pub error: Option<Diagnostic>,

@@ -1,6 +1,7 @@
 """The gRPC interface, through Python's grpcio and code that protoc generates from proto/."""
 
 import importlib
+import queue
 import subprocess
 import sys
 from pathlib import Path
@@ -348,3 +349,57 @@ def test_the_simulator_is_asked_and_a_job_is_statistical(server):
     assert checker.AskSimulator(question).states[-1].watched[0].integer in (1, 5)
     question.question.steps = 10_001
     assert failure(checker.AskSimulator, question).code() == Code.INVALID_ARGUMENT
+
+
+def open_monitor(checker, **options):
+    """The queue that feeds a monitor of the walk, and its responses. `None` ends the log."""
+    requests = queue.SimpleQueue()
+    requests.put(pb.MonitorRequest(submission=request(walk(4) | {"options": options}).submission))
+    return requests, checker.Monitor(iter(requests.get, None), timeout=120)
+
+
+def test_a_monitor_answers_each_row_before_it_gets_the_next(server):
+    requests, responses = open_monitor(connect(server))
+    assert [result.name for result in next(responses).started.results] == ["win"]
+    requests.put(pb.MonitorRequest(log=b"x;note\r\n1;f\xfcr"))
+    requests.put(pb.MonitorRequest(log=b"\r\n"))
+    assert next(responses).warning.code == "ignored_column"
+    assert next(responses).answers.answers[0].results[0].value.real == pytest.approx(0.25)
+    requests.put(pb.MonitorRequest(line="2;"))
+    (answer,) = next(responses).answers.answers
+    assert (answer.line, answer.conforms, answer.results[0].value.real) == (3, True, pytest.approx(0.5))
+    requests.put(pb.MonitorRequest(log=b"1;\n2;\n" * 5000 + b"4;"))
+    requests.put(None)
+    *batches, last = responses
+    answers = [answer for batch in batches for answer in batch.answers.answers]
+    assert [answer.line for answer in answers] == list(range(4, 10_005)) and "possible instead" in answers[-1].reason
+    assert (last.finished.conformance.rows, last.finished.conformance.violations) == (10_003, 1)
+
+
+@pytest.mark.parametrize("site", ["sqlite"], indirect=True)
+def test_monitors_are_limited_and_a_bad_log_ends_its_stream(site):
+    checker = connect(site.server("--workers", 0, "--max-monitors", 2))
+    assert failure(checker.Monitor, iter([pb.MonitorRequest(line="x")])).code() == Code.INVALID_ARGUMENT
+    requests, responses = open_monitor(checker)
+    assert next(responses).HasField("started")
+    again = [pb.MonitorRequest(submission=request(walk(4)).submission)]
+    assert failure(checker.Monitor, iter(again)).code() == Code.RESOURCE_EXHAUSTED
+
+    requests.put(pb.MonitorRequest(log=b"x\n1\nfar\n"))
+    assert next(responses).answers.answers[0].conforms
+    with pytest.raises(grpc.RpcError, match="must be a whole number"):
+        next(responses)
+    requests.put(None)
+    small = [pb.MonitorRequest(submission=request(walk(4) | {"options": {"max_states": 2}}).submission)]
+    assert "limit of 2 states" in failure(checker.Monitor, iter(small)).details()
+
+
+def test_an_estimate_is_an_operation(server):
+    submitted = request(walk(4))
+    submitted.submission.model.source = (
+        "dtmc const int N; const double p; module m x : [0..N]; [] true -> p:(x'=N) + 1-p:(x'=0); endmodule"
+    )
+    submitted.submission.operation.estimate.unknown.append("p")
+    submitted.submission.operation.estimate.logs.add(source_bytes=b"x\n0\n4\n0\n0\n0\n")
+    estimate = connect(server).SubmitJob(submitted).report.estimates["p"]
+    assert (estimate.value, estimate.observations, estimate.level) == (0.25, 4, 0.95)

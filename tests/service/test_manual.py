@@ -62,6 +62,7 @@ def reads_as(shown, printed):
         "docs/exact.md",
         "docs/jani.md",
         "docs/timed-automata.md",
+        "docs/logs.md",
     ],
 )
 def test_commands_print_what_is_shown(shell, page):
@@ -125,6 +126,7 @@ def test_properties_and_sweeps_are_answered_on_a_model_with_their_names(shell, s
 def test_the_python_client(shell):
     paths = {"PYTHONPATH": str(ROOT / "python/src"), "MPLBACKEND": "agg"}
     assert shell(blocks("docs/python.md", "python")[0], program=[sys.executable], **paths).startswith("0.97916")
+    assert "True []" in shell(blocks("docs/logs.md", "python")[0], program=[sys.executable], **paths)
 
 
 def test_values_and_the_matrix_in_python(shell, tmp_path):

@@ -602,3 +602,17 @@ def test_fractions_and_a_closed_form(page, server):
     page.get_by_label("Written in").select_option("C")
     expect(formula).to_contain_text("double closed_form(double p, double q)")
     look(page, "exact")
+
+
+def test_estimates_and_violations_are_shown(page, server):
+    pump, log = (ROOT / "examples/logs" / name for name in ("pump.prism", "pump.csv"))
+    body = {"model": {"source": pump.read_text()}, "queries": ['P=? [ F<=24 "broken" ]']}
+    estimate = {"logs": [{"source": log.read_text()}], "unknown": ["wear", "breakdown"]}
+    page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs', body | {'operation': {'estimate': estimate}})['id']}")
+    expect(page.get_by_role("table", name="Estimates")).to_contain_text("breakdown")
+    expect(page.get_by_text(re.compile("Matters most breakdown moves it by"))).to_be_visible()
+    look(page, "estimates")
+    monitor = {"log": {"source": f"action,condition\n,0\n{MARKUP},1\n"}}
+    page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs', body | {'operation': {'monitor': monitor}})['id']}")
+    expect(page.get_by_role("table", name="Violations")).to_contain_text(MARKUP)
+    look(page, "violations")

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use adaptcheck_lang::{Bindings, Heading, Jani, Member, Program, TbNet};
 use adaptcheck_model::{Code, Control, Error, ExprId, Model, Result, Sources, Status, Watcher};
 
+use crate::selection::Selection;
 use crate::{Diagnostic, Language, ModelSummary, Observer, Options, Phase, Progress, PropertyResult, Warning, Witness};
 
 /// A parsed model with its properties.
@@ -43,6 +44,11 @@ pub trait Job: Send {
 
     /// The model, if it is a timed net.
     fn net(&self) -> Option<&TbNet> {
+        None
+    }
+
+    /// The net, with those of its properties that are selected and are no part of the [`program`](Self::program).
+    fn timed_properties(&self) -> Option<(&TbNet, &Selection)> {
         None
     }
 }

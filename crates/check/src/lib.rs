@@ -56,6 +56,7 @@
 //! | learn why the commands of a state are blocked | [`Session::why_not`] |
 //! | read a file in any common encoding | [`decode`], then [`Request::gather_includes`] |
 //! | draw random runs, or walk through a model step by step | a [`Simulator`] |
+//! | learn constants from logs, or follow a running system | [`Session::estimate`], [`Session::monitor`] |
 //! | write a model as plain PRISM, or draw it | [`export`] |
 //! | write its states as UMB, DRN or `.tra` | [`Session::state_space`] |
 //! | get the value of every state | [`Session::write_values`] |
@@ -75,6 +76,7 @@ pub mod export;
 mod grid;
 mod includes;
 mod job;
+mod logs;
 mod markov;
 mod progress;
 mod report;
@@ -93,6 +95,7 @@ pub use constant::{Constant, Constants};
 pub use controller::Controller;
 pub use explain::{Configurations, short_names};
 pub use grid::{Axis, Grid, split_list};
+pub use logs::{Estimation, Listener, Log};
 pub use markov::Omissions;
 pub use progress::{Observer, Phase, Progress};
 pub use report::*;

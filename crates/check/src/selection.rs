@@ -28,6 +28,10 @@ impl Selection {
         Self(self.0.iter().enumerate().map(|(index, &is_selected)| is_selected && wanted(index)).collect())
     }
 
+    pub fn is_any(&self) -> bool {
+        self.0.contains(&true)
+    }
+
     /// Of `items`, which has one for each property, those of the selected properties.
     pub fn filter<T>(&self, items: Vec<T>) -> Vec<T> {
         items.into_iter().zip(&self.0).filter_map(|(item, is_selected)| is_selected.then_some(item)).collect()

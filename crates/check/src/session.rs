@@ -191,7 +191,7 @@ impl Session {
         of_net.or(self.job.as_ref().and_then(|job| job.program()).map(|program| program.headings().len())).unwrap_or(0)
     }
 
-    fn constants(&self, point: &Constants) -> Constants {
+    pub(crate) fn constants(&self, point: &Constants) -> Constants {
         let mut constants = self.request.constants.clone();
         constants.extend(point.clone());
         constants

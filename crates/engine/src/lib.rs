@@ -17,6 +17,7 @@
 //! | `multi`, `parametric`, `adaptability`, `suitability` | analyses that are built on the logic |
 //! | `dispatch` | sends a property to the logic or to an analysis |
 //! | [`simulate`], [`statistical`] | random runs without a state space, and confidence intervals from them |
+//! | [`estimate`] | learns parameters from observed steps, and bounds properties over their intervals |
 //!
 //! # How `Pmax=? [ F goal ]` is answered
 //!
@@ -56,6 +57,7 @@ mod adaptability;
 mod answer;
 mod compile;
 mod dispatch;
+pub mod estimate;
 mod exact_values;
 pub mod explore;
 mod graph;

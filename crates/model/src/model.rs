@@ -30,6 +30,8 @@ pub struct Model {
     pub tags: Vec<String>,
     /// The operators of the properties that were lowered with the model.
     pub queries: Vec<(Query, Option<Span>)>,
+    /// Each property that was rewritten to its mean over an initial distribution, with what it was before.
+    pub weighed: Vec<(ExprId, ExprId)>,
     pub family: Option<Family>,
     pub game: Option<Game>,
     pub roles: Option<Roles>,

@@ -41,14 +41,20 @@ impl Model {
     /// Adds a bit for each role of [`Self::roles_asked`], and returns the property that reads the bits instead.
     /// Variables and commands are added after the others, and each state keeps its steps in their order.
     pub fn remember_roles(&mut self, property: ExprId) -> ExprId {
+        self.remember_roles_of(&[property])[0]
+    }
+
+    /// The same for several `properties` at once.
+    pub fn remember_roles_of(&mut self, properties: &[ExprId]) -> Vec<ExprId> {
         let mut bits = FxHashMap::default();
-        for (role, atom) in self.roles_asked(property) {
-            bits.insert(atom, self.remember(role));
+        let asked: Vec<_> = properties.iter().flat_map(|&property| self.roles_asked(property)).collect();
+        for (role, atom) in asked {
+            bits.entry(atom).or_insert_with(|| self.remember(role));
         }
         for operand in self.queries.iter_mut().flat_map(|(query, _)| query.operands_mut()) {
             *operand = self.exprs.substitute(*operand, &mut bits);
         }
-        self.exprs.substitute(property, &mut bits)
+        properties.iter().map(|&property| self.exprs.substitute(property, &mut bits)).collect()
     }
 
     fn remember(&mut self, role: TagId) -> ExprId {

@@ -17,6 +17,7 @@ mod checker;
 pub mod dot;
 mod invariants;
 mod markings;
+pub mod monitor;
 mod net;
 mod property;
 mod run;
@@ -28,7 +29,7 @@ mod tests;
 mod time;
 mod token_limit;
 
-pub use checker::{Checker, Settings, Size, TimedAnswer, Value};
+pub use checker::{Checker, Outlook, Settings, Size, TimedAnswer, Value};
 pub use markings::MarkingGraph;
 pub use net::{Bag, Bound, Marking, Net, Place, Transition, Zone};
 pub use property::{Adaptation, Claim, Count, Formula, Isolation, Property, Question};

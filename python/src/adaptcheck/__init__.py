@@ -17,6 +17,7 @@ from .errors import (
     StillRunning,
 )
 from .exact import ClosedForm
+from .logs import Estimate, EstimateReport, Estimates, MonitorReport, Outlook, RowAnswer
 from .matrix import Matrix
 from .report import Answer, Confidence, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
 from .runs import Choice, State
@@ -40,6 +41,9 @@ __all__ = [
     "Diagnosis",
     "Diagnostic",
     "Error",
+    "Estimate",
+    "EstimateReport",
+    "Estimates",
     "Interrupted",
     "Job",
     "LimitError",
@@ -48,12 +52,15 @@ __all__ = [
     "Matrix",
     "ModelError",
     "ModelSummary",
+    "MonitorReport",
     "Options",
+    "Outlook",
     "Point",
     "Reason",
     "Region",
     "Report",
     "Result",
+    "RowAnswer",
     "ServiceError",
     "Simulator",
     "State",

@@ -5,7 +5,7 @@ import json
 import os
 import random
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import partial
 from itertools import islice
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Self, TypeVar, Unpack, overload
 from . import submission
 from .admin import Admin
 from .errors import Diagnosis, Diagnostic, Error, Json, ServiceError, failure
+from .logs import EstimateReport, Log, MonitorReport, log_file, log_files
 from .report import Report
 from .submission import Constants, Options, Points, Properties, Scalar, Source, controller_text
 from .sweep import SweepReport
@@ -158,6 +159,39 @@ class Client:
             raise failure(Diagnostic.read(error, job._source_of))
         # Only an empty cell has no value: an action may be called `NA`.
         return pd.read_csv(io.BytesIO(job.read("log.csv")), keep_default_na=False, na_values=[""])
+
+    def estimate(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Mapping[str, Scalar] | None = None,
+        *,
+        logs: Log | Iterable[Log],
+        unknown: str | Iterable[str],
+        confidence: float = 0.95,
+        sequential: bool = False,
+        **options: Unpack[Options],
+    ) -> EstimateReport:
+        """Learns the `unknown` constants from logs, each a path, text or a data frame, and checks the model with them."""
+        names = [name.strip() for name in unknown.split(",")] if isinstance(unknown, str) else list(unknown)
+        settings = {"confidence": submission.scalar("confidence", confidence), "sequential": sequential}
+        options["operation"] = {"estimate": {"logs": log_files(logs), "unknown": names} | settings}
+        job = self.submit(model, properties, constants, **options)
+        return EstimateReport(job.wait().raw, job._source_of)
+
+    def monitor(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Mapping[str, Scalar] | None = None,
+        *,
+        log: Log,
+        **options: Unpack[Options],
+    ) -> MonitorReport:
+        """Follows a whole log, which is a path, text or a data frame, and answers each of its rows."""
+        options["operation"] = {"monitor": {"log": log_file(log)}}
+        job = self.submit(model, properties, constants, **options)
+        return MonitorReport(job.wait(), partial(job.read, "answers.jsonl"))
 
     def validate(
         self,

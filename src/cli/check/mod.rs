@@ -13,7 +13,7 @@ use super::input::{Input, Sampling, Selection};
 use super::output::{Output, refuse, refuse_overwriting};
 use super::render::{plot, print_error, print_report, print_warning, terminal};
 use super::status::{Judge, Status};
-use progress::ProgressLine;
+pub use progress::ProgressLine;
 
 #[derive(Args)]
 pub struct Check {

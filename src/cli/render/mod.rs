@@ -4,6 +4,7 @@ mod analyses;
 mod confidence;
 mod diagnostics;
 mod family;
+pub mod logs;
 pub mod plot;
 mod results;
 mod roles;

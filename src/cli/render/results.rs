@@ -31,6 +31,11 @@ pub fn print_report(report: &Report, request: Option<&Request>) {
             ));
         }
     }
+    print_remarks(report, request);
+}
+
+/// The warnings of a report, and the errors of its properties.
+pub fn print_remarks(report: &Report, request: Option<&Request>) {
     for warning in &report.warnings {
         terminal::print("\n");
         print_warning(&warning.diagnostic, request);

@@ -2,6 +2,7 @@
 
 mod admin;
 mod extension;
+mod monitoring;
 mod operations;
 mod results;
 mod revocation;
@@ -49,6 +50,7 @@ pub struct Api {
     /// Cancelled when the server shuts down, which ends all waiting.
     pub closing: CancellationToken,
     validators: Validators,
+    monitors: monitoring::Monitors,
     large_requests: Arc<Semaphore>,
 }
 
@@ -82,6 +84,7 @@ impl Api {
         Arc::new(Self {
             store,
             validators: Validators::new(limits.validators.into(), limits.max_validation),
+            monitors: monitoring::Monitors::default(),
             limits,
             closing,
             large_requests: Semaphore::new(1).into(),

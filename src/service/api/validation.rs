@@ -14,7 +14,7 @@ use crate::service::lock;
 use crate::service::packed::Packed;
 use crate::service::store::NewJob;
 
-const CAPACITY: Capacity = Capacity { threads: 1, memory: 2 << 30 };
+pub(super) const CAPACITY: Capacity = Capacity { threads: 1, memory: 2 << 30 };
 
 pub(super) struct Validators {
     idle: Mutex<Vec<Engine>>,

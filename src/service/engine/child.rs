@@ -7,8 +7,9 @@ use std::sync::{Mutex, MutexGuard, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use adaptcheck_check::{Constants, Diagnostic, Grid, Observer, Options, Progress, Report, Session};
+use adaptcheck_check::{Constants, Diagnostic, Grid, LogReport, Observer, Options, Progress, Report, Session};
 
+use super::following::Following;
 use super::pace::Pace;
 use super::{ATTACHMENT, Capacity, MESSAGE, Order, Outcome, Reply, frame_header, read_header};
 use crate::host::{self, resident_bytes};
@@ -60,7 +61,7 @@ struct Sweep {
 
 pub fn main() -> ExitCode {
     host::defer_to_parent();
-    let watchdog: &Watchdog = Box::leak(Box::default());
+    let watchdog: &'static Watchdog = Box::leak(Box::default());
     thread::spawn(|| watchdog.patrol());
     let (sender, orders) = mpsc::channel();
     // Reading goes on during the work, so that the end of the parent is noticed at once.
@@ -75,9 +76,10 @@ pub fn main() -> ExitCode {
         exit(0)
     });
     let mut sweep = None;
+    let mut following = None;
     for (order, attachment) in orders {
         *watchdog.lock() = Watched { busy: true, ..Watched::default() };
-        let done = obey(order, attachment, &mut sweep, watchdog).and_then(|(outcome, attachments)| {
+        let done = obey(order, attachment, &mut sweep, &mut following, watchdog).and_then(|(outcome, attachments)| {
             let watched = std::mem::take(&mut *watchdog.lock());
             let outgrown = watched.confined && watched.out_of_memory;
             send(&Reply::Done { outcome, resident_bytes: resident_bytes().unwrap_or(0), outgrown }, &attachments)
@@ -90,7 +92,13 @@ pub fn main() -> ExitCode {
     ExitCode::FAILURE
 }
 
-fn obey(order: Order, attachment: Option<Packed>, sweep: &mut Option<Sweep>, watchdog: &Watchdog) -> io::Result<Done> {
+fn obey(
+    order: Order,
+    attachment: Option<Packed>,
+    sweep: &mut Option<Sweep>,
+    following: &mut Option<Following>,
+    watchdog: &'static Watchdog,
+) -> io::Result<Done> {
     let unexpected = || io::Error::other("an order came without its input");
     let input = |capacity: Capacity| -> io::Result<Input> {
         let mut input: Input = attachment.as_ref().ok_or_else(unexpected)?.parse()?;
@@ -118,6 +126,18 @@ fn obey(order: Order, attachment: Option<Packed>, sweep: &mut Option<Sweep>, wat
                 Ok(answer) => (Outcome::Replied, vec![answer]),
                 Err(error) => (Outcome::Refused(error), vec![]),
             }))
+        }
+        Order::Follow { capacity, timeout } => {
+            let mut input = input(capacity)?;
+            // The time limit is for each order, since a log may go on for ever.
+            input.request.options.timeout = None;
+            let started = following.insert(Following::start(input, watchdog));
+            Ok(watchdog.confine(capacity, timeout, || (Outcome::Replied, vec![Packed::json(&started.events())])))
+        }
+        Order::Feed { capacity, timeout } => {
+            let (following, Packed(piece)) = following.as_ref().zip(attachment).ok_or_else(unexpected)?;
+            following.feed(piece);
+            Ok(watchdog.confine(capacity, timeout, || (Outcome::Replied, vec![Packed::json(&following.events())])))
         }
         Order::Check(capacity) => Ok(run_job(&input(capacity)?, watchdog)),
         Order::Open(capacity) => {
@@ -195,14 +215,14 @@ fn run_job(input: &Input, watchdog: &Watchdog) -> Done {
             None => operation::check(workspace),
         }
     });
-    watchdog.lock().out_of_memory = is_out_of_memory(outcome.as_ref().map(Option::as_ref));
+    watchdog.lock().out_of_memory = is_out_of_memory(outcome.as_ref().map(|full| full.as_ref().map(|it| &it.report)));
     let report = match outcome {
         Ok(report) => report,
         Err(error) => return (Outcome::Refused(error), vec![]),
     };
     watchdog.lock().deadline = None;
     // The cache key cannot tell how fast the worker was, or how much memory it had.
-    let reusable = report.as_ref().and_then(limit_reached).is_none() && !watchdog.lock().ran_short;
+    let reusable = report.as_ref().and_then(|full| limit_reached(&full.report)).is_none() && !watchdog.lock().ran_short;
     let has_report = report.is_some();
     let (places, mut attachments) = report.map(pack_report).unwrap_or_default();
     let mut entries = Vec::new();
@@ -214,7 +234,8 @@ fn run_job(input: &Input, watchdog: &Watchdog) -> Done {
 }
 
 /// Gives the places of the witnesses that are too long for the report, and then the report followed by those witnesses.
-fn pack_report(mut report: Report) -> (Vec<Place>, Vec<Packed>) {
+fn pack_report(mut full: LogReport) -> (Vec<Place>, Vec<Packed>) {
+    let report = &mut full.report;
     let of_results =
         report.summarise_witnesses().into_iter().map(|(index, whole)| (Place::Result(index as u32), whole));
     let of_warnings = report.warnings.iter_mut().zip(0..).filter_map(|(warning, index)| {
@@ -222,7 +243,7 @@ fn pack_report(mut report: Report) -> (Vec<Place>, Vec<Packed>) {
     });
     let (places, mut attachments): (_, Vec<_>) =
         of_results.chain(of_warnings).map(|(place, whole)| (place, Packed::large_json(&whole))).unzip();
-    attachments.insert(0, Packed::json(&report));
+    attachments.insert(0, Packed::json(&full));
     (places, attachments)
 }
 

@@ -2,6 +2,7 @@
 //! input, lives on for the next, and exits when that input closes, so that it cannot outlive its parent.
 
 mod child;
+mod following;
 mod pace;
 mod process;
 
@@ -12,6 +13,7 @@ use adaptcheck_check::{Constants, Diagnostic, Progress};
 use serde::{Deserialize, Serialize};
 
 pub use child::main;
+pub use following::MonitorEvent;
 pub use process::{Crash, Engine, Finished};
 
 use super::call::Call;
@@ -47,6 +49,10 @@ pub enum Order {
     Validate { samples: Vec<Constants>, exhaustive: bool, capacity: Capacity, timeout: Duration },
     /// Answers a call about the attached input.
     Call { call: Call, capacity: Capacity, timeout: Duration },
+    /// Starts a monitor for the attached input. The reply has its events until it waits for the log.
+    Follow { capacity: Capacity, timeout: Duration },
+    /// Gives that monitor the attached piece of its log, which is not compressed. An empty piece ends the log.
+    Feed { capacity: Capacity, timeout: Duration },
     /// Checks the attached input, or runs its operation.
     Check(Capacity),
     /// Makes the attached input the sweep that `Points` works on.
@@ -63,7 +69,7 @@ pub enum Order {
 pub enum Outcome {
     Accepted,
     Refused(Diagnostic),
-    /// The answer to a call is attached.
+    /// The answer to a call, or the events of a monitor, are attached.
     Replied,
     /// The report is attached if there is one, then a witness for each place, and then so many parts of each file.
     Answered {

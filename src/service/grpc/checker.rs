@@ -1,7 +1,7 @@
 //! The methods of `adaptcheck.v1.Checker`.
 
 use futures_util::stream::{self, BoxStream, Stream, StreamExt, TryStreamExt};
-use tonic::{Request, Response, Status};
+use tonic::{Request, Response, Status, Streaming};
 use uuid::Uuid;
 
 use super::messages::{csv_parts, in_parts, job, variant};
@@ -26,6 +26,7 @@ impl Checker for Service {
     type WatchJobStream = Answers<pb::Job>;
     type GetWitnessStream = Answers<pb::WitnessPart>;
     type GetJobFileStream = Answers<pb::FilePart>;
+    type MonitorStream = Answers<pb::MonitorResponse>;
     type WatchSweepStream = Answers<pb::Sweep>;
     type StreamSweepResultsStream = Answers<pb::Point>;
     type GetSweepCsvStream = Answers<pb::CsvPart>;
@@ -103,6 +104,11 @@ impl Checker for Service {
             SimulatorRequest { submission, question: question.unwrap_or_default().try_into()?, controller }.into_call()
         };
         one(caller.call::<adaptcheck_check::simulate::Reply>(size, read).await?.into())
+    }
+
+    async fn monitor(&self, request: Request<Streaming<pb::MonitorRequest>>) -> Answer<Answers<pb::MonitorResponse>> {
+        let (caller, requests) = open(request)?;
+        many(super::logs::monitor(caller, requests).await?)
     }
 
     async fn submit_sweep(&self, request: Request<pb::SubmitRequest>) -> Answer<pb::Sweep> {

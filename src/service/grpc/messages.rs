@@ -197,7 +197,7 @@ pub fn timestamp(time: Timestamp) -> prost_types::Timestamp {
 
 pub fn job(record: Record) -> Result<pb::Job> {
     let job = Job::from(record);
-    let report = job.report.map(|report| serde_json::from_str::<check::Report>(report.get())).transpose()?;
+    let report = job.report.map(|report| serde_json::from_str::<check::LogReport>(report.get())).transpose()?;
     Ok(pb::Job {
         id: job.id.into(),
         state: pb::State::from(job.state).into(),

@@ -2,6 +2,7 @@
 
 mod checker;
 mod cluster;
+mod logs;
 mod messages;
 mod operation;
 mod report;

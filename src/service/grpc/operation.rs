@@ -23,6 +23,8 @@ impl TryFrom<pb::Operation> for Operation {
                 Self::Export(Export { format, parameters, properties, controller, property })
             }
             Kind::Values(pb::StateValues {}) => Self::Values(StateValues {}),
+            Kind::Estimate(estimate) => Self::Estimate(estimate.try_into()?),
+            Kind::Monitor(monitor) => Self::Monitor(monitor.try_into()?),
         })
     }
 }
@@ -43,6 +45,8 @@ impl From<Operation> for pb::Operation {
                 })
             }
             Operation::Values(StateValues {}) => Kind::Values(pb::StateValues {}),
+            Operation::Estimate(estimate) => Kind::Estimate(estimate.into()),
+            Operation::Monitor(monitor) => Kind::Monitor(pb::MonitorLog { log: Some(monitor.log.into()) }),
         };
         Self { kind: Some(kind) }
     }

@@ -58,6 +58,7 @@ impl From<check::Report> for pb::Report {
             model: Some(report.model.into()),
             warnings: list(report.warnings),
             results: list(report.results),
+            ..Self::default()
         }
     }
 }
@@ -110,6 +111,7 @@ impl From<check::PropertyResult> for pb::PropertyResult {
             relation: result.relation.map(Into::into),
             degrees: result.degrees.into_iter().flatten().map(|degree| degree.0).collect(),
             weights: result.weights.unwrap_or_default(),
+            influence: list(result.influence),
             witness: result.witness.map(Into::into),
             error: result.error.map(Into::into),
             seconds: result.seconds,

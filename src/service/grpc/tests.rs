@@ -1,6 +1,6 @@
 //! Fills every field that the report's schema has, and looks for each value in the protobuf message.
 
-use adaptcheck_check::Report;
+use adaptcheck_check::LogReport;
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, MapKey, ReflectMessage, Value as Field};
 use serde_json::{Map, Value, json};
@@ -102,13 +102,13 @@ fn json(value: &Field, kind: &prost_reflect::Kind) -> Value {
 #[test]
 fn every_field_of_a_report_survives_the_trip_to_protobuf() {
     let mut schemas = Vec::new();
-    Report::schemas(&mut schemas);
+    LogReport::schemas(&mut schemas);
     let schemas: Map<_, _> = schemas.into_iter().map(|(name, schema)| (name, json!(schema))).collect();
     let descriptor =
         DescriptorPool::decode(pb::DESCRIPTORS).unwrap().get_message_by_name("adaptcheck.v1.Report").unwrap();
     for choice in 0..12 {
-        let sample = Filler { schemas: schemas.clone(), count: 0, choice }.fill(&json!(Report::schema()));
-        let report: Report = serde_json::from_value(sample.clone()).unwrap();
+        let sample = Filler { schemas: schemas.clone(), count: 0, choice }.fill(&json!(LogReport::schema()));
+        let report: LogReport = serde_json::from_value(sample.clone()).unwrap();
         let bytes = pb::Report::from(report).encode_to_vec();
         assert_eq!(message_json(&DynamicMessage::decode(descriptor.clone(), &bytes[..]).unwrap()), sample);
     }

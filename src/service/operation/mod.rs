@@ -2,15 +2,17 @@
 
 mod export;
 mod files;
+mod logs;
 mod simulate;
 mod values;
 
-use adaptcheck_check::{Constants, Diagnostic, Observer, Report, Request, Session};
+use adaptcheck_check::{Constants, Diagnostic, LogReport, Observer, Request, Session};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use export::{Export, ExportFormat};
 pub use files::{Files, PackedFile};
+pub use logs::{EstimateFromLogs, LogFile, MonitorLog};
 pub use simulate::{Simulate, simulator};
 pub use values::StateValues;
 
@@ -24,6 +26,10 @@ pub enum Operation {
     Values(StateValues),
     /// Draws random runs, and writes them as a log.
     Simulate(Simulate),
+    /// Learns constants from logs, and answers the properties with them.
+    Estimate(EstimateFromLogs),
+    /// Follows a whole log, row by row.
+    Monitor(MonitorLog),
 }
 
 /// What an operation works on, in a worker's engine process.
@@ -42,6 +48,8 @@ impl Operation {
             Self::Export(_) => "export",
             Self::Values(_) => "values",
             Self::Simulate(_) => "simulate",
+            Self::Estimate(_) => "estimate",
+            Self::Monitor(_) => "monitor",
         }
     }
 
@@ -49,23 +57,26 @@ impl Operation {
     pub fn validate(&self, session: &mut Session) -> Result<(), Diagnostic> {
         match self {
             Self::Export(export) if !export.parameters.is_empty() => Ok(()),
-            Self::Export(_) => session.validate(&Constants::new()),
             Self::Values(_) => session.validate_with_properties(&Constants::new()),
             Self::Simulate(_) => session.validate(&Constants::new()),
+            Self::Export(_) | Self::Monitor(_) => session.validate(&Constants::new()),
+            Self::Estimate(estimate) => estimate.validate(session),
         }
     }
 
     /// Does the work. An operation that answers no properties gives no report.
-    pub fn run(&self, workspace: Workspace) -> Result<Option<Report>, Diagnostic> {
+    pub fn run(&self, workspace: Workspace) -> Result<Option<LogReport>, Diagnostic> {
         match self {
             Self::Export(export) => export.run(workspace).map(|()| None),
-            Self::Values(values) => values.run(workspace).map(Some),
             Self::Simulate(simulate) => simulate.run(workspace).map(|()| None),
+            Self::Values(values) => values.run(workspace).map(|report| Some(report.into())),
+            Self::Estimate(estimate) => estimate.run(workspace).map(Some),
+            Self::Monitor(monitor) => monitor.run(workspace).map(Some),
         }
     }
 }
 
 /// What a job without an operation does.
-pub fn check(workspace: Workspace) -> Result<Option<Report>, Diagnostic> {
-    workspace.session.check(&Constants::new(), workspace.observer).map(Some)
+pub fn check(workspace: Workspace) -> Result<Option<LogReport>, Diagnostic> {
+    workspace.session.check(&Constants::new(), workspace.observer).map(|report| Some(report.into()))
 }

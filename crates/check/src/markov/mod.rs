@@ -8,7 +8,7 @@ mod engines;
 mod error_paths;
 mod fractions;
 mod names;
-mod numbers;
+pub(crate) mod numbers;
 mod race;
 mod reuse;
 mod roles;

@@ -5,6 +5,7 @@
 
 mod analyses;
 mod confidence;
+mod logs;
 mod reasons;
 mod roles;
 mod value;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 
 pub use analyses::{Candidate, Pair, Relation};
 pub use confidence::Confidence;
+pub use logs::{Conformance, Estimate, Influence, LogReport, Outlook, RowAnswer};
 pub use reasons::{CommandStatus, OtherDiagnostic, Reason};
 pub use roles::{Alone, Cast, Interplay};
 #[cfg(feature = "openapi")]
@@ -185,6 +187,9 @@ pub struct PropertyResult {
     /// keeps the weighted sum of the terms short of that of the bounds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weights: Option<Vec<f64>>,
+    /// For `estimate`: how much the uncertainty of each unknown constant matters, the greatest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub influence: Vec<Influence>,
     /// Why a `zonecheck` or an adaptation model does not hold.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,

@@ -47,6 +47,10 @@ impl Job for TimedJob {
         Some(&self.net)
     }
 
+    fn timed_properties(&self) -> Option<(&TbNet, &Selection)> {
+        Some((&self.net, &self.selection))
+    }
+
     fn check(&mut self, bindings: &Bindings, context: &Context) -> Result<Findings> {
         let TimedModel { net, properties, warnings: mut warnings_of_net } = self.net.lower(bindings)?;
         let properties = self.selection.filter(properties);

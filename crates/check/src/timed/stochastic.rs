@@ -69,6 +69,10 @@ impl Job for StochasticJob {
         self.timed.net()
     }
 
+    fn timed_properties(&self) -> Option<(&TbNet, &Selection)> {
+        self.timed.timed_properties()
+    }
+
     fn check(&mut self, bindings: &Bindings, context: &Context) -> Result<Findings> {
         if !self.is_about_ctmc.contains(&true) {
             return self.timed.check(bindings, context);

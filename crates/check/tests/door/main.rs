@@ -24,6 +24,7 @@ mod jani;
 mod language;
 mod large;
 mod limits;
+mod logs;
 mod markov_automata;
 mod mistakes;
 mod options;

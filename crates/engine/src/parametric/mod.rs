@@ -31,9 +31,11 @@ use crate::explore::ParametricModel;
 use crate::logic::Evaluation;
 pub use closed_form::closed_form;
 use lifting::{Lifting, Sample};
+pub(crate) use polynomial::Polynomial;
 use problem::Problem;
 use region::{Point, Region};
 use support::FixedGraph;
+pub(crate) use validity::require_fixed;
 
 /// A search stops after so many regions, or after so many edges in all of them. But it may always take `MIN_REGIONS`.
 const MAX_REGIONS: usize = 200_000;
@@ -81,6 +83,11 @@ impl<'a> Synthesis<'a> {
         let max_regions = MIN_REGIONS.max(if problem.is_average { max_regions / AVERAGE_WORK } else { max_regions });
         let lifting = Lifting::new(problem, &whole, SOLVER_SHARE * precision)?;
         Ok(Self { lifting, whole, inner, precision, max_regions })
+    }
+
+    /// Lets a search stop after so many regions, with the bounds that it has by then.
+    pub fn limit_regions(&mut self, regions: usize) {
+        self.max_regions = self.max_regions.min(regions);
     }
 
     /// The values at `point`, or at the nearest one that is sure to lie in the user's box.

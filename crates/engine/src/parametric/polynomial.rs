@@ -40,6 +40,17 @@ impl Polynomial {
         Self { terms: [(exponents, RBig::ONE)].into() }
     }
 
+    pub fn term(exponents: Vec<u32>, coefficient: RBig) -> Self {
+        let mut polynomial = Self::default();
+        polynomial.add_term(exponents, coefficient);
+        polynomial
+    }
+
+    /// The exponents and the coefficient of each term, in lexicographic order.
+    pub fn terms(&self) -> impl Iterator<Item = (&[u32], &RBig)> {
+        self.terms.iter().map(|(exponents, coefficient)| (&exponents[..], coefficient))
+    }
+
     fn add_term(&mut self, exponents: Vec<u32>, coefficient: RBig) {
         let sum = self.terms.remove(&exponents).unwrap_or_default() + coefficient;
         if !sum.is_zero() {

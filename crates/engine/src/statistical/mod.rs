@@ -9,7 +9,7 @@
 //! | `design` | the intervals, and when to stop |
 //! | `sampling` | draws the runs on all threads |
 
-mod binomial;
+pub(crate) mod binomial;
 mod closure;
 mod design;
 mod experiment;

@@ -167,6 +167,20 @@ impl StateSpace<'_> {
         }
     }
 
+    /// All the states that meet `from`, and from which a run misses `to` in any of the ways that refute `->`.
+    pub fn missing(&self, from: &Formula, to: &Formula, deadline: Option<i64>) -> Result<StateSet> {
+        let (from, goal) = (self.states(from)?, self.states(to)?);
+        let within = self.graph.reachable_until(from.support(), &goal);
+        let search = BackwardSearch { avoided: &goal, ..self.runs(&within) };
+        let ends = search.idling().or(self.timelocks()?);
+        let mut escaping = search.reach(Goal::all_of(&ends))?.states().or(&search.looping()?);
+        if let Some(ticks) = deadline {
+            let finite = BackwardSearch { avoided: &escaping.clone().or(&goal), ..search };
+            escaping = escaping.or(&self.lasting(finite, ticks, Dbm::delayable)?.at_stopwatch(0));
+        }
+        Ok(from.and(&escaping))
+    }
+
     pub fn leads_to(&self, from: &Formula, to: &Formula, deadline: Option<i64>) -> Result<TimedAnswer> {
         let from = self.states(from)?;
         if from.is_empty() {

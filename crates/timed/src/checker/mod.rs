@@ -2,6 +2,7 @@
 
 mod adaptation;
 mod inevitable;
+mod outlook;
 mod possible;
 mod space;
 
@@ -10,6 +11,7 @@ use adaptcheck_model::{Code, Control, Error, Result};
 use crate::symbolic::{Exploration, Simulator, System};
 use crate::time::Scale;
 use crate::{Border, Claim, Formula, Isolation, Net, Property, Question, Time, TimedRun};
+pub use outlook::Outlook;
 use space::StateSpace;
 
 /// To measure a delay, the stopwatch is made to show this many ticks at the end, and what it shows at the start is then

@@ -12,9 +12,9 @@ use crate::symbolic::{Dbm, DbmBound, Derivation, Goal, StateSet};
 use crate::{Formula, TimedRun, decimal};
 
 /// The passages from one set to another that end before the stopwatch passes some horizon.
-struct Passages {
+pub struct Passages {
     /// The way into the first set, at a time from which `onward` will do.
-    entry: Derivation,
+    pub entry: Derivation,
     onward: Derivation,
     /// Where they start, with the stopwatch.
     starts: StateSet,
@@ -22,7 +22,7 @@ struct Passages {
 
 impl StateSpace<'_> {
     /// The runs from `from` that reach `to`, with the stopwatch at no more than `horizon` if there is one.
-    fn reaching(&self, from: &StateSet, to: &Formula, horizon: Option<i64>) -> Result<Derivation> {
+    pub fn reaching(&self, from: &StateSet, to: &Formula, horizon: Option<i64>) -> Result<Derivation> {
         let goal = self.states(to)?;
         let within = self.graph.reachable_until(from.support(), &goal);
         let in_time =
@@ -31,14 +31,18 @@ impl StateSpace<'_> {
         self.runs(&within).reach(Goal::all_of(timed_goal.as_ref().unwrap_or(&goal)))
     }
 
+    /// The states of `from` that cannot reach `to`, or not by the `deadline`.
+    pub fn stranded(&self, from: &StateSet, to: &Formula, deadline: Option<i64>) -> Result<StateSet> {
+        let reaching = self.reaching(from, to, deadline)?;
+        Ok(from.minus(&if deadline.is_some() { reaching.at_stopwatch(0) } else { reaching.states() }))
+    }
+
     pub fn can_reach(&self, from: &Formula, to: &Formula, deadline: Option<i64>) -> Result<TimedAnswer> {
         let from = self.states(from)?;
         if from.is_empty() {
             return Ok(TimedAnswer::vacuous());
         }
-        let reaching = self.reaching(&from, to, deadline)?;
-        let in_reach = if deadline.is_some() { reaching.at_stopwatch(0) } else { reaching.states() };
-        let stranded = from.minus(&in_reach);
+        let stranded = self.stranded(&from, to, deadline)?;
         if stranded.is_empty() {
             return Ok(TimedAnswer::truth(true));
         }
@@ -47,7 +51,7 @@ impl StateSpace<'_> {
         self.witnessed(TimedAnswer::truth(false), || self.run_to(&stranded)?.path(description))
     }
 
-    fn passages(&self, from: &Formula, to: &Formula, horizon: Option<i64>) -> Result<Passages> {
+    pub fn passages(&self, from: &Formula, to: &Formula, horizon: Option<i64>) -> Result<Passages> {
         let lifted = |set: StateSet| if horizon.is_some() { set.with_stopwatch() } else { set };
         let from = self.states(from)?;
         let onward = self.reaching(&from, to, horizon)?;

@@ -11,7 +11,7 @@ use crate::{
     Adaptation, Bound, Checker, Claim, MarkingGraph, Net, Property, Question, Settings, Size, Time, TimedAnswer, Value,
 };
 
-fn questions(random: &mut StdRng, net: &Net) -> Vec<Question> {
+pub fn questions(random: &mut StdRng, net: &Net) -> Vec<Question> {
     let mut claims = Vec::new();
     let mut delays = Vec::new();
     for _ in 0..3 {
@@ -51,9 +51,9 @@ fn agrees(reference: &Reference, question: &Question, value: &Value) -> bool {
         (shown, value) => shown.is_none() && *value == Value::Infinite,
     };
     match question {
-        Question::Claim { claim, .. } => *value == Value::Truth(reference.verdict(claim)),
+        Question::Claim { claim, .. } => *value == Value::Truth(reference.verdict(0, claim)),
         Question::MinDelay(from, to) => {
-            is_delay(reference.quickest(&reference.flags(from), &reference.flags(to)), |shown| shown / UNIT)
+            is_delay(reference.quickest(0, &reference.flags(from), &reference.flags(to)), |shown| shown / UNIT)
         }
         Question::MaxDelay(from, to) => {
             let slowest = reference.slowest(&reference.flags(from), &reference.flags(to));

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod dbm;
+mod monitor;
 mod random;
 mod reference;
 mod replay;

@@ -263,9 +263,11 @@ impl<'a> Reference<'a> {
         closure(&self.timed.backwards, |state| goal[self.plain_of[state]], in_time)
     }
 
-    /// What the stopwatch shows at the end of the quickest passage.
-    pub fn quickest(&self, from: &Flags, to: &Flags) -> Option<i64> {
-        let started = closure(&self.timed.forwards, |it| it == 0 || (it < from.len() && !from[it]), |_| true);
+    /// What the stopwatch shows at the end of the quickest passage, if the state `initial` is the initial one.
+    pub fn quickest(&self, initial: usize, from: &Flags, to: &Flags) -> Option<i64> {
+        let reachable = closure(&self.plain.forwards, |it| it == initial, |_| true);
+        let starts = |it: usize| it == initial || (it < from.len() && reachable[it] && !from[it]);
+        let started = closure(&self.timed.forwards, starts, |_| true);
         let passed = closure(&self.timed.forwards, |it| started[it] && from[self.plain_of[it]], |_| true);
         (0..passed.len()).filter(|&it| passed[it] && to[self.plain_of[it]]).map(|it| self.shown(it)).min()
     }
@@ -280,19 +282,24 @@ impl<'a> Reference<'a> {
         Some((0..waiting.len()).filter(|&state| waiting[state]).map(end).max().unwrap_or((0, false)))
     }
 
-    pub fn verdict(&self, claim: &Claim) -> bool {
+    /// The verdict if the state `initial` is the initial one. An adaptation model is judged from the net's own.
+    pub fn verdict(&self, initial: usize, claim: &Claim) -> bool {
+        let reachable = closure(&self.plain.forwards, |it| it == initial, |_| true);
+        let reached = |formula: &Formula| -> Flags {
+            self.flags(formula).iter().zip(&reachable).map(|(&a, &b)| a && b).collect()
+        };
         let units = |deadline: &Option<crate::Time>| deadline.as_ref().map(|time| crate::decimal(time) as i64);
         match claim {
-            Claim::Always(formula) => !self.flags(formula).contains(&false),
-            Claim::Sometimes(formula) => self.flags(formula).contains(&true),
+            Claim::Always(formula) => !reached(&!formula.clone()).contains(&true),
+            Claim::Sometimes(formula) => reached(formula).contains(&true),
             Claim::LeadsTo(from, to, deadline) => self
-                .slowest(&self.flags(from), &self.flags(to))
+                .slowest(&reached(from), &self.flags(to))
                 .is_some_and(|slowest| units(deadline).is_none_or(|units| slowest <= (units * UNIT, false))),
             Claim::CanReach(from, to, deadline) => {
-                self.flags(from).iter().zip(self.reaching(&self.flags(to), units(deadline))).all(|(&a, b)| !a || b)
+                reached(from).iter().zip(self.reaching(&self.flags(to), units(deadline))).all(|(&a, b)| !a || b)
             }
             Claim::Passage(from, to, deadline) => self
-                .quickest(&self.flags(from), &self.flags(to))
+                .quickest(initial, &self.flags(from), &self.flags(to))
                 .is_some_and(|quickest| units(deadline).is_none_or(|units| quickest <= units * UNIT)),
             &Claim::Adapts { model, source, transition, target } => {
                 let faults = self.faulty_firings(model, source, transition, target);

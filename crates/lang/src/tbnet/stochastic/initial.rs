@@ -78,11 +78,11 @@ impl InitialDistribution {
             return Ok(property);
         }
         let weighed = model.exprs.substitute(property, &mut replaced);
-        if reads_state {
-            return Ok(weighed);
-        }
         // All initial states now have one value. A filter has it reported as that, and not as a range over them.
-        Ok(over_initial_states(model, FilterOp::First, weighed, ExprId::TRUE))
+        let weighed =
+            if reads_state { weighed } else { over_initial_states(model, FilterOp::First, weighed, ExprId::TRUE) };
+        model.weighed.push((weighed, property));
+        Ok(weighed)
     }
 
     fn measure(&self, model: &mut Model, id: ExprId, mut objective: Objective, span: Option<Span>) -> ExprId {
