@@ -30,7 +30,7 @@ def test_a_property_without_values_changes_the_exit_status(tmp_path):
 def test_an_archive_is_sent_as_bytes_or_as_its_base64(site, tmp_path):
     assert run("export", PUMP, "-o", tmp_path / "pump.umb").returncode == 0
     encoded, server = base64.b64encode((tmp_path / "pump.umb").read_bytes()).decode(), site.server()
-    for model in ({"name": "pump.umb", "source": {"base64": encoded}}, {"source": encoded}):
+    for model in ({"name": "pump.umb", "source": {"base64": encoded}}, {"name": "pump", "source": encoded}):
         body = {"model": model, "properties": "wear=2", "operation": {"values": {}}}
         job = server.post("/v1/jobs?wait=60", body)
         assert job["report"]["model"]["language"] == "explicit"

@@ -168,13 +168,11 @@ class Job(Work):
         for omission in failed + [it for it in report.warnings if it.code not in ("deadlock", "rounded")]:
             warnings.warn(str(omission), stacklevel=2)
         table = io.BytesIO(job.read("values.csv"))
-        frame = pd.read_csv(
-            table,
-            dtype={"property": str, "value": str},
-            float_precision="round_trip",
-            keep_default_na=False,
-            na_values=[""],
-        )
+        texts = dict.fromkeys(("property", "value", "lower", "upper"), str)
+        frame = pd.read_csv(table, dtype=texts, keep_default_na=False, na_values=[""])
+        # The reader of some versions of pandas may miss the last digit, and a bound would then no longer hold.
+        for bound in ("lower", "upper"):
+            frame[bound] = frame[bound].map(float).astype(float)
         # Verdicts and numbers share a column, which would otherwise stay text.
         verdicts = {"true": True, "false": False}
         frame["value"] = frame["value"].map(lambda it: verdicts[it] if it in verdicts else float(it))
