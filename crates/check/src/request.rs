@@ -173,7 +173,7 @@ named_options! {
 named_options! {
     /// A modelling language.
     Language {
-        /// PRISM's language: `.prism`, `.pm`, `.nm`, `.sm`, `.ctmc` and `.ma`.
+        /// PRISM's language: `.prism`, `.pm`, `.nm`, `.sm`, `.ctmc`, `.ma` and `.templ`.
         Prism = "prism",
         /// Feature-oriented families: `.profeat`.
         Profeat = "profeat",
@@ -195,7 +195,7 @@ named_options! {
 impl Language {
     fn of_extension(extension: &str) -> Option<Self> {
         Some(match extension.to_ascii_lowercase().as_str() {
-            "prism" | "pm" | "nm" | "sm" | "ctmc" | "ma" => Self::Prism,
+            "prism" | "pm" | "nm" | "sm" | "ctmc" | "ma" | "templ" => Self::Prism,
             "profeat" => Self::Profeat,
             "rbl" => Self::Roles,
             "sb" => Self::Sb,

@@ -2,7 +2,7 @@
 //!
 //! All properties are still parsed and lowered, since a selected one may refer to another by its name.
 
-use adaptcheck_lang::{Bindings, Heading, Member, Program};
+use adaptcheck_lang::{Bindings, DesignVariable, Heading, Member, Program};
 use adaptcheck_model::{Code, Error, Result};
 
 /// How many names the help of an error lists.
@@ -86,5 +86,9 @@ impl Program for SelectedProgram {
     fn lower(&self, bindings: &Bindings) -> Result<Vec<Member>> {
         let narrow = |member: Member| Member { properties: self.selection.filter(member.properties), ..member };
         Ok(self.program.lower(bindings)?.into_iter().map(narrow).collect())
+    }
+
+    fn design_variables(&self, bindings: &Bindings) -> Result<Vec<DesignVariable>> {
+        self.program.design_variables(bindings)
     }
 }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use adaptcheck_model::{Code, Error, ExprId, FileId, Model, Result, Sources, Span};
 
+use crate::DesignVariable;
+
 /// The texts of a job, as files of its [`Sources`].
 #[derive(Clone, Debug)]
 pub struct Input {
@@ -64,6 +66,11 @@ pub trait Program: Send + Sync {
     fn headings(&self) -> Vec<Heading>;
 
     fn lower(&self, bindings: &Bindings) -> Result<Vec<Member>>;
+
+    /// The design variables that the model declares. It is an error if `bindings` gives one a value outside its domain.
+    fn design_variables(&self, _bindings: &Bindings) -> Result<Vec<DesignVariable>> {
+        Ok(Vec::new())
+    }
 }
 
 /// What each language offers.

@@ -8,6 +8,7 @@
 mod clocks;
 mod decode;
 mod explicit;
+mod design;
 mod frontend;
 mod jani;
 mod lower;
@@ -26,6 +27,7 @@ mod tests;
 pub use decode::decode;
 pub use explicit::umb::index as umb_index;
 pub use explicit::{Explicit, gather_siblings};
+pub use design::{DesignVariable, Domain};
 use frontend::unsupported;
 pub use frontend::{Bindings, Frontend, Heading, Input, Member, Program};
 pub use jani::Jani;

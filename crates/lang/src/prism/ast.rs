@@ -2,6 +2,7 @@
 
 use adaptcheck_model::{Error, ModelKind, Span, Type};
 
+use super::design::Design;
 use crate::syntax::{Definition, Expr, Name};
 
 #[derive(Debug, Default)]
@@ -18,6 +19,7 @@ pub struct File {
     pub rewards: Vec<Rewards>,
     pub init: Option<Expr>,
     pub systems: Vec<System>,
+    pub design: Design,
     pub warnings: Vec<Error>,
 }
 

@@ -23,9 +23,9 @@ pub struct Instance<'a> {
     pub renaming: Rc<Renaming>,
 }
 
-pub fn instantiate<'a>(modules: &'a [Module], budget: &Budget) -> Result<Vec<Instance<'a>>> {
+pub fn instantiate<'a>(modules: &[&'a Module], budget: &Budget) -> Result<Vec<Instance<'a>>> {
     let mut by_name = IndexMap::new();
-    for module in modules {
+    for &module in modules {
         let earlier = by_name.insert(&*module.name.text, module);
         if earlier.is_some() {
             return Err(duplicate("a module", &module.name));

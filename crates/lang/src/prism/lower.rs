@@ -74,8 +74,9 @@ impl<'a> Scope<'a> for PrismScope<'a> {
 pub fn model<'a>(mut context: Context<'a>, file: &'a ast::File) -> Result<PrismScope<'a>> {
     context.model.kind = file.kind;
     context.warn_all(&file.warnings);
-    let mut scope = PrismScope { context, variables: IndexMap::new(), view: View::default() };
-    let instances = instantiate(&file.modules, &scope.context.budget)?;
+    let mut scope = PrismScope::new(context);
+    let chosen_modules = super::design::chosen_modules(&mut scope, file)?;
+    let instances = instantiate(&chosen_modules, &scope.context.budget)?;
     let no_renaming = Rc::default();
     let globals = file.globals.iter().map(|variable| (variable, None, &no_renaming));
     let locals = instances.iter().flat_map(|instance| {
@@ -106,7 +107,7 @@ pub fn model<'a>(mut context: Context<'a>, file: &'a ast::File) -> Result<PrismS
         let behaviour = scope.under(&instance.renaming, |scope| scope.commands(instance.name, instance.body))?;
         modules.insert(instance.name.text.clone(), (instance.name.clone(), behaviour));
     }
-    check_renamings(&mut scope, &file.modules, &instances)?;
+    check_renamings(&mut scope, &chosen_modules, &instances)?;
     let actions = modules.values().flat_map(|(_, behaviour)| behaviour.keys());
     let mut steps: Steps = actions.map(|action| (action.clone(), Vec::new())).collect();
     scope.context.model.syncs = compose(modules, &file.systems, &scope.context.budget)?;
@@ -160,7 +161,12 @@ fn check_synchronised_weights(model: &Model) -> Result<()> {
     Ok(())
 }
 
-impl PrismScope<'_> {
+impl<'a> PrismScope<'a> {
+    /// The scope before any variable is declared.
+    pub fn new(context: Context<'a>) -> Self {
+        Self { context, variables: IndexMap::new(), view: View::default() }
+    }
+
     /// Only copies can make a model larger than its text, so only they are metered.
     pub(super) fn under<T>(
         &mut self,

@@ -4,6 +4,7 @@ pub(crate) mod ast;
 mod clocks;
 mod compose;
 mod copies;
+mod design;
 pub(crate) mod elements;
 pub(crate) mod lower;
 pub(crate) mod parse;
@@ -15,7 +16,7 @@ use adaptcheck_model::{Result, Sources};
 
 use crate::lower::{Context, lower_properties};
 use crate::syntax::PropertyFile;
-use crate::{Bindings, Frontend, Heading, Input, Member, Program};
+use crate::{Bindings, DesignVariable, Frontend, Heading, Input, Member, Program};
 
 pub struct Prism {
     file: ast::File,
@@ -24,8 +25,18 @@ pub struct Prism {
 
 impl Frontend for Prism {
     fn parse(sources: &mut Sources, input: &Input) -> Result<Box<dyn Program>> {
-        let file = parse::DIALECT.parse(sources, input.model, parse::file)?;
-        Ok(Box::new(Self { file, properties: PropertyFile::parse(sources, input, &parse::DIALECT) }))
+        let mut file = design::parse(sources, input.model)?;
+        let properties = PropertyFile::parse(sources, input, &parse::DIALECT);
+        design::declare_constants(&mut file, &properties.definitions)?;
+        Ok(Box::new(Self { file, properties }))
+    }
+}
+
+impl Prism {
+    fn context(&self, bindings: &Bindings) -> Result<Context<'_>> {
+        let mut context = Context::new(self.file.definitions.iter().chain(&self.properties.definitions))?;
+        context.bind(bindings, &parse::DIALECT)?;
+        Ok(context)
     }
 }
 
@@ -35,15 +46,17 @@ impl Program for Prism {
     }
 
     fn lower(&self, bindings: &Bindings) -> Result<Vec<Member>> {
-        let mut context = Context::new(self.file.definitions.iter().chain(&self.properties.definitions))?;
-        context.bind(bindings, &parse::DIALECT)?;
-        let mut scope = lower::model(context, &self.file)?;
+        let mut scope = lower::model(self.context(bindings)?, &self.file)?;
         let timing = clocks::timing(&mut scope, &self.file)?;
         let mut properties = lower_properties(&mut scope, &self.properties);
         if let Some(timing) = timing {
             crate::clocks::digitise(&mut scope.context.model, &timing, &mut properties)?;
         }
         Ok(vec![Member { model: scope.context.model, properties }])
+    }
+
+    fn design_variables(&self, bindings: &Bindings) -> Result<Vec<DesignVariable>> {
+        design::variables(&mut lower::PrismScope::new(self.context(bindings)?), &self.file.design)
     }
 }
 
@@ -60,7 +73,7 @@ mod tests {
         let model = sources.add("model", model);
         let properties = Some(sources.add("properties", properties));
         let input = Input { model, properties, queries: Vec::new(), files: Default::default() };
-        let file = parse::DIALECT.parse(&sources, model, parse::file).unwrap();
+        let file = design::parse(&sources, model).unwrap();
         let properties = PropertyFile::parse(&sources, &input, &parse::DIALECT);
         let mut context = Context::new(&file.definitions).unwrap();
         context.budget = Budget::new(2000);

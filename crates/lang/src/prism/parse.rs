@@ -50,10 +50,6 @@ const KINDS: &[(&str, ModelKind)] = &[
 
 const OTHER_KINDS: &[&str] = &["pomdp", "popta", "ctmdp", "tptg", "lts", "idtmc", "imdp"];
 
-pub fn file(parser: &mut Parser) -> Result<File> {
-    extended_file(parser, "", &mut |_| Ok(false))
-}
-
 /// `other` parses an item that another language adds, and tells whether one was there. `keywords` lists those items.
 pub fn extended_file(
     parser: &mut Parser,

@@ -28,7 +28,7 @@ enum Use {
 type Uses = IndexSet<(Arc<str>, Use)>;
 
 /// The `instances` are those of the `modules`, in the same order, and have been lowered.
-pub fn check_renamings(scope: &mut PrismScope, modules: &[Module], instances: &[Instance]) -> Result<()> {
+pub fn check_renamings(scope: &mut PrismScope, modules: &[&Module], instances: &[Instance]) -> Result<()> {
     let by_name: FxHashMap<_, _> = instances.iter().map(|instance| (&instance.name.text, instance)).collect();
     for (module, copy) in modules.iter().zip(instances) {
         if let ModuleDefinition::Renamed { base, renamings } = &module.definition {

@@ -125,6 +125,9 @@ impl Parser<'_> {
         }
         let structure = if letter == "R" { self.reward_structure()? } else { None };
         let (direction, nature) = self.direction(attached_optimum).map_err(|error| error.at(self.since(token.span)))?;
+        if direction.is_some() && self.at_tolerance() {
+            self.enclosed("{", "}", Self::expression)?;
+        }
         let threshold = if let Some(relation) = self.eat_one_of(RELATIONS) {
             Some((relation, self.bound_value()?))
         } else {
@@ -151,9 +154,14 @@ impl Parser<'_> {
         })
     }
 
+    /// Whether PAYNT's `{0.05}` follows, by which an optimum may be missed. The true optimum meets any such tolerance.
+    fn at_tolerance(&self) -> bool {
+        self.at("{") && matches!(self.ahead(1).kind, Kind::Int | Kind::Real) && self.ahead(2).is("}")
+    }
+
     /// The `{"name"}` or `{number}` after an `R`, if it has one.
     fn reward_structure(&mut self) -> Result<Option<Expr>> {
-        if !self.at("{") {
+        if !self.at("{") || (self.at_tolerance() && self.ahead(1).kind == Kind::Real) {
             return Ok(None);
         }
         let structure = self.enclosed("{", "}", Self::expression)?;
