@@ -7,6 +7,7 @@ mod logs;
 mod lsp;
 mod output;
 mod render;
+mod search;
 #[cfg(feature = "service")]
 mod service;
 mod simulate;
@@ -32,6 +33,8 @@ enum Command {
     Estimate(Box<logs::Estimate>),
     /// Follow a log row by row, and tell where the model cannot explain it
     Monitor(Box<logs::Monitor>),
+    /// Search the designs of a model for the best trade-offs
+    Search(Box<search::Search>),
     /// Write a model as plain PRISM, or its state space as UMB, DRN, .tra or DOT
     Export(Box<export::Export>),
     /// Draw random runs of a model, or walk through it step by step
@@ -51,6 +54,7 @@ impl Cli {
             Command::Check(check) => check.run(),
             Command::Estimate(estimate) => estimate.run(),
             Command::Monitor(monitor) => monitor.run(),
+            Command::Search(search) => search.run(),
             Command::Export(export) => export.run(),
             Command::Simulate(simulate) => simulate.run(),
             #[cfg(feature = "service")]

@@ -37,7 +37,7 @@ pub fn rows(constants: &[String], point: &Constants, outcome: &Result<Report, Di
     lines
 }
 
-fn constant_cell(constant: Option<&Constant>) -> String {
+pub(crate) fn constant_cell(constant: Option<&Constant>) -> String {
     match constant {
         // A long decimal is a number, and its minus sign begins no formula.
         Some(Constant::Text(expression)) if !is_decimal(expression) => text(expression),

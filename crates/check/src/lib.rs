@@ -49,6 +49,7 @@
 //! | --- | --- |
 //! | check one model for many values of its constants | a [`Session`] and a [`Grid`]; [`csv`] writes the results |
 //! | get values as fractions | [`Session::exact`] |
+//! | find the best designs of a model with design variables | [`search`] |
 //! | answer only some of the properties | [`Session::with_only`] |
 //! | follow or cancel a check | an [`Observer`] in place of `&()` |
 //! | find mistakes without building the model | [`validate`] for a verdict, or [`diagnose`] for all errors and warnings |
@@ -81,6 +82,7 @@ mod markov;
 mod progress;
 mod report;
 mod request;
+pub mod search;
 mod selection;
 mod session;
 pub mod simulate;

@@ -269,7 +269,7 @@ fn bindings(constants: &Constants) -> Bindings {
     Bindings { values, ..Bindings::default() }
 }
 
-fn limits(options: &Options) -> Limits {
+pub(crate) fn limits(options: &Options) -> Limits {
     // A time too long for a `Duration` is no limit.
     let time = options.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     Limits { states: options.max_states, bytes: options.max_memory, time }
@@ -324,7 +324,7 @@ fn with_likely_cause(error: Error, request: &Request, language: Language) -> Err
     ))
 }
 
-fn require_valid(options: &Options) -> Result<(), Diagnostic> {
+pub(crate) fn require_valid(options: &Options) -> Result<(), Diagnostic> {
     let fault = match *options {
         Options { precision, .. } if !(1e-14..=0.1).contains(&precision) => {
             "the precision must lie between 1e-14 and 0.1".to_owned()
@@ -342,8 +342,10 @@ fn require_valid(options: &Options) -> Result<(), Diagnostic> {
 
 /// Runs `work` in the pool. A bug in an engine then fails one point of one job, and not the caller's process.
 fn run_catching_panics<T: Send>(pool: &ThreadPool, work: impl FnOnce() -> T + Send) -> Result<T, Diagnostic> {
-    catch_unwind(AssertUnwindSafe(|| pool.install(work))).map_err(|panic| {
-        let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
-        Diagnostic::new("internal", format!("adaptcheck has a bug, please report it: {}", cause.unwrap_or("a panic")))
-    })
+    catch_unwind(AssertUnwindSafe(|| pool.install(work))).map_err(panic_diagnostic)
+}
+
+pub(crate) fn panic_diagnostic(panic: Box<dyn std::any::Any + Send>) -> Diagnostic {
+    let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+    Diagnostic::new("internal", format!("adaptcheck has a bug, please report it: {}", cause.unwrap_or("a panic")))
 }

@@ -18,6 +18,7 @@
 //! | `dispatch` | sends a property to the logic or to an analysis |
 //! | [`simulate`], [`statistical`] | random runs without a state space, and confidence intervals from them |
 //! | [`estimate`] | learns parameters from observed steps, and bounds properties over their intervals |
+//! | [`quotient`] | one state space for all designs of a sketch, and bounds on whole families of them |
 //!
 //! # How `Pmax=? [ F goal ]` is answered
 //!
@@ -72,6 +73,7 @@ mod per_thread;
 mod pooled;
 mod prefetch;
 mod product;
+pub mod quotient;
 pub mod semantics;
 pub mod simulate;
 pub mod solve;

@@ -27,7 +27,7 @@ mod tests;
 pub use decode::decode;
 pub use explicit::umb::index as umb_index;
 pub use explicit::{Explicit, gather_siblings};
-pub use design::{DesignVariable, Domain};
+pub use design::{DesignVariable, Domain, optimum_asked};
 use frontend::unsupported;
 pub use frontend::{Bindings, Frontend, Heading, Input, Member, Program};
 pub use jani::Jani;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use adaptcheck_check::search::SearchReport;
 use adaptcheck_check::{
     Constant, Constants, Diagnostic, Grid, PropertyResult, Region, Report, Request, Text, Value, check,
 };
@@ -168,6 +169,25 @@ fn draw_front(
     let ranges = (extent(points.iter().map(|point| point.0), 0.05), extent(points.iter().map(|point| point.1), 0.05));
     let mut chart = chart(area, title, ranges, (&result.objective_name(0), &result.objective_name(1)))?;
     chart.draw_series(LineSeries::new(points, COLOURS[0].filled().stroke_width(2)).point_size(3)).map(drop)
+}
+
+/// The front of a search, with a panel for each pair of objectives. One objective is drawn against the designs' numbers.
+pub fn designs(report: &SearchReport) -> Result<String, Diagnostic> {
+    let count = report.objectives.len();
+    let pairs = (0..count).flat_map(|x| (x + 1..count).map(move |y| [x, y]));
+    let pairs: Vec<_> = if count < 2 { vec![[count, 0]] } else { pairs.take(MAX_LEGEND).collect() };
+    let name = |axis: usize| match report.objectives.get(axis) {
+        Some(objective) => plain(&format!("{} ({})", objective.property, objective.direction.name())),
+        None => "design".to_owned(),
+    };
+    let title = if report.complete { "The Pareto front" } else { "The best front found" };
+    panels(&pairs, "", |area, &[x, y]| {
+        let point = |values: &[f64]| (values.get(x).copied().unwrap_or(1.0), values.get(y).copied().unwrap_or(1.0));
+        let points: Vec<_> = report.designs.iter().map(|design| point(&design.values)).collect();
+        let ranges = (extent(points.iter().map(|it| it.0), 0.05), extent(points.iter().map(|it| it.1), 0.05));
+        let mut chart = chart(area, title, ranges, (&name(x), &name(y)))?;
+        chart.draw_series(points.into_iter().map(|point| Circle::new(point, 3, COLOURS[0].filled()))).map(drop)
+    })
 }
 
 fn draw_regions(area: &DrawingArea<SVGBackend, Shift>, title: &str, regions: &[Region]) -> Drawn {

@@ -40,7 +40,7 @@ impl<'a> Evaluation<'a> {
         if let Some(known) = self.known.get(&id).filter(|known| known.states >= needed) {
             return Ok(known.column.clone());
         }
-        let Checker { model, space, control, .. } = self.checker;
+        let Checker { model, control, .. } = self.checker;
         control.poll()?;
         let column = match model.exprs.node(id) {
             Node::Query(query) => {
@@ -48,7 +48,7 @@ impl<'a> Evaluation<'a> {
                 self.query(id, query, needed, is_outermost).map_err(|error| error.near(*span))?
             }
             _ if model.exprs.ty(id) == Type::Bool && !model.exprs.reads_query(id) => {
-                Column::Truth(Truth::settled(space.satisfying(model, id, needed)?))
+                Column::Truth(Truth::settled(self.checker.satisfying(id, needed)?))
             }
             _ => arithmetic::column(self, id, needed, is_outermost)?,
         };

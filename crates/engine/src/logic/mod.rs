@@ -80,6 +80,8 @@ pub struct Checker<'a> {
     mec_states: OnceLock<FixedBitSet>,
     turns: OnceLock<Turns>,
     rewards: Mutex<FxHashMap<RewardId, Arc<Vec<f64>>>>,
+    /// The states that satisfy some conditions, where the caller has known them.
+    conditions: FxHashMap<ExprId, FixedBitSet>,
 }
 
 impl<'a> Checker<'a> {
@@ -111,12 +113,31 @@ impl<'a> Checker<'a> {
             predecessors: OnceLock::new(),
             mec_states: OnceLock::new(),
             rewards: Mutex::default(),
+            conditions: FxHashMap::default(),
         })
     }
 
     /// The same checker, in exact mode or not.
     pub fn exactly(self, is_exact: bool) -> Self {
         Self { is_exact, ..self }
+    }
+
+    /// Spares the checker from finding the `states` that satisfy a `condition` on the variables.
+    pub(crate) fn know_condition(&mut self, condition: ExprId, states: FixedBitSet) {
+        self.conditions.insert(condition, states);
+    }
+
+    /// Spares the checker from finding what each choice earns under a reward structure.
+    pub(crate) fn know_rewards(&mut self, structure: RewardId, rewards: Arc<Vec<f64>>) {
+        self.rewards.get_mut().unwrap_or_else(PoisonError::into_inner).insert(structure, rewards);
+    }
+
+    /// Those of the first `count` states that satisfy a `condition` on the variables.
+    fn satisfying(&self, condition: ExprId, count: usize) -> Result<FixedBitSet> {
+        match self.conditions.get(&condition) {
+            Some(states) if states.len() == count => Ok(states.clone()),
+            _ => self.space.satisfying(self.model, condition, count),
+        }
     }
 
     /// How many of the first states hold all those that are reported.

@@ -31,4 +31,5 @@ pub use lexer::{Kind, Token, tokenize};
 pub use parser::{MAX_WARNINGS, Parser, Surroundings};
 pub use property_file::{Property, PropertyFile, Statements};
 pub use spelling::{MAX_COMPARED, nearest};
+pub use statements::nesting;
 pub use strategies::quantify;

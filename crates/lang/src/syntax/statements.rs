@@ -39,7 +39,7 @@ impl Parser<'_> {
 }
 
 /// 1 for an opening bracket, and -1 for a closing one.
-fn nesting(token: &Token) -> isize {
+pub fn nesting(token: &Token) -> isize {
     match token.text {
         "(" | "[" | "{" if token.kind == Kind::Symbol => 1,
         ")" | "]" | "}" if token.kind == Kind::Symbol => -1,

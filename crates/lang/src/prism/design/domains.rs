@@ -20,7 +20,7 @@ pub fn variables(scope: &mut dyn Scope, design: &Design) -> Result<Vec<DesignVar
 
 /// Refuses values that make no design, and gives the modules of the one that they do make.
 pub fn chosen_modules<'a>(scope: &mut dyn Scope, file: &'a File) -> Result<Vec<&'a Module>> {
-    let mut left_out = FxHashSet::default();
+    let mut left_out = FxHashSet::<Span>::default();
     for declaration @ Declaration { name, values, .. } in &file.design.declarations {
         let given: Option<Vec<f64>> = admitted(scope, declaration)?.into_iter().map(|(_, value)| value).collect();
         match (values, given) {
@@ -40,7 +40,7 @@ pub fn chosen_modules<'a>(scope: &mut dyn Scope, file: &'a File) -> Result<Vec<&
             _ => {}
         }
     }
-    Ok(file.modules.iter().filter(|module| !left_out.contains::<Span>(&module.name.span)).collect())
+    Ok(file.modules.iter().filter(|module| !left_out.contains(&module.name.span)).collect())
 }
 
 /// The variables of a declaration, each with its value if it has been given one.
