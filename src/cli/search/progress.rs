@@ -24,7 +24,8 @@ impl SearchLine {
     pub fn new() -> Self {
         // SAFETY: the handler does only what a handler may.
         unsafe { libc::signal(libc::SIGINT, on_interrupt as extern "C" fn(libc::c_int) as libc::sighandler_t) };
-        let style = ProgressStyle::with_template("{elapsed}: {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+        let style =
+            ProgressStyle::with_template("{elapsed}: {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
         Self(ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear))
     }
 

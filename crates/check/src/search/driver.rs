@@ -149,7 +149,9 @@ impl Search {
             }
             Some(Proof::Enumeration(_)) => 0,
             Some(Proof::Refinement(refinement)) if refinement.open.is_empty() => return Vec::new(),
-            Some(Proof::Refinement(_)) if is_unlimited && self.evaluated + self.bounded >= DEFAULT_STEPS => return Vec::new(),
+            Some(Proof::Refinement(_)) if is_unlimited && self.evaluated + self.bounded >= DEFAULT_STEPS => {
+                return Vec::new();
+            }
             Some(Proof::Refinement(_)) if plan.objectives.len() > 1 || self.round >= HARD_ROUND => remaining / 2,
             Some(Proof::Refinement(_)) => 0,
         };
@@ -160,7 +162,9 @@ impl Search {
             Some(Proof::Enumeration(enumeration)) if children.is_empty() => {
                 enumeration.batch(plan, self.round, remaining, evolution.tried())
             }
-            Some(Proof::Refinement(refinement)) => refinement.batch(plan, self.round, remaining - children.len() as u64),
+            Some(Proof::Refinement(refinement)) => {
+                refinement.batch(plan, self.round, remaining - children.len() as u64)
+            }
             _ => Vec::new(),
         });
         self.round = self.round.saturating_add(1);

@@ -41,7 +41,9 @@ impl Evaluator {
     ///
     /// If the input is bad, which the first chunk of a search finds out.
     pub fn run(&mut self, chunk: &Chunk, observer: &dyn Observer) -> Result<Outcome, Diagnostic> {
-        if let Some(Assignment { plan, .. }) = chunk.assignment.as_ref().filter(|it| it.plan.shares_graph && !self.shares_graph) {
+        if let Some(Assignment { plan, .. }) =
+            chunk.assignment.as_ref().filter(|it| it.plan.shares_graph && !self.shares_graph)
+        {
             // A session that had to find out whether the states can be listed would treat its first design differently.
             let mut request = self.settings.request_of_designs(&self.request);
             request.options.engine = Engine::Sparse;

@@ -26,7 +26,12 @@ const NODES: [f64; 2] = [5e4, 2e6];
 const UNKNOWN_STATES: u64 = 1000;
 
 /// `request` is the caller's own. If the observer cancels, the plan is sound but may be slow.
-pub fn plan(checking: &mut Checking, request: &Request, settings: &Settings, quotients: &mut Quotients) -> Result<Plan> {
+pub fn plan(
+    checking: &mut Checking,
+    request: &Request,
+    settings: &Settings,
+    quotients: &mut Quotients,
+) -> Result<Plan> {
     let headings = headings(checking.job)?;
     let roles = roles(&headings, checking.context.sources, request.queries.len(), settings)?;
     let objective = |(heading, role): (&Heading, &Role)| match *role {
@@ -97,7 +102,9 @@ fn sound_design(job: &dyn Job, plan: &Plan) -> Result<Option<Genome>> {
     }
     let first = &mistakes[0];
     let is_in_text = |mistake: &Error| match mistake.code {
-        Code::Syntax | Code::UnknownName | Code::DuplicateName | Code::Type | Code::Cycle | Code::UndefinedConstant => true,
+        Code::Syntax | Code::UnknownName | Code::DuplicateName | Code::Type | Code::Cycle | Code::UndefinedConstant => {
+            true
+        }
         Code::OutOfRange | Code::Arithmetic => false,
         _ => mistake == first,
     };
@@ -167,7 +174,8 @@ fn prepare(checking: &mut Checking, plan: &mut Plan, sample: &[f64], settings: &
     let Some(quotient) = quotient.flatten() else { return plan.holes.clear() };
     let is_objective = |&property: &usize| matches!(plan.roles[property], Role::Objective(_));
     let (objectives, others): (Vec<_>, Vec<_>) = (0..plan.roles.len()).partition(is_objective);
-    let is_constraint = |&property: &usize| plan.roles[property] != Role::Unmarked || quotient.threshold(property).is_some();
+    let is_constraint =
+        |&property: &usize| plan.roles[property] != Role::Unmarked || quotient.threshold(property).is_some();
     plan.can_bound = if objectives.is_empty() {
         others.into_iter().filter(is_constraint).any(|property| quotient.can_bound(property))
     } else {

@@ -53,9 +53,9 @@ impl Reading {
     fn value(self, sense: Sense) -> Option<f64> {
         match (self, sense) {
             (Self::Verdict(verdict), _) => verdict.map(f64::from),
-            (Self::Number { value, .. }, _) | (Self::Range([value, _]), Sense::Max) | (Self::Range([_, value]), Sense::Min) => {
-                Some(value)
-            }
+            (Self::Number { value, .. }, _)
+            | (Self::Range([value, _]), Sense::Max)
+            | (Self::Range([_, value]), Sense::Min) => Some(value),
             (Self::Other, _) => None,
         }
     }
@@ -65,12 +65,14 @@ impl Reading {
         let (value, bound, excess) = match (self, role) {
             (Self::Verdict(verdict), _) => return verdict.map(|holds| f64::from(!holds)),
             (_, Role::Unmarked | Role::Objective(_)) => return Some(0.0),
-            (Self::Number { bounds: Interval { upper: value, .. }, .. } | Self::Range([value, _]), Role::AtLeast(bound)) => {
-                (value, bound, bound - value)
-            }
-            (Self::Number { bounds: Interval { lower: value, .. }, .. } | Self::Range([_, value]), Role::AtMost(bound)) => {
-                (value, bound, value - bound)
-            }
+            (
+                Self::Number { bounds: Interval { upper: value, .. }, .. } | Self::Range([value, _]),
+                Role::AtLeast(bound),
+            ) => (value, bound, bound - value),
+            (
+                Self::Number { bounds: Interval { lower: value, .. }, .. } | Self::Range([_, value]),
+                Role::AtMost(bound),
+            ) => (value, bound, value - bound),
             (Self::Other, _) => return None,
         };
         let share = if value.is_finite() { excess / (value.abs() + bound.abs()) } else { 1.0 };

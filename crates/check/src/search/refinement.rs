@@ -22,7 +22,13 @@ const ROUGH: f64 = 1e-3;
 const FEW_OPTIONS: u64 = 4;
 
 /// Works on the `open` families, depth first, until it has examined `steps` or checked `evaluations` designs.
-pub fn refine(bench: &mut Workbench, mut open: Vec<Family>, steps: u64, evaluations: u64, observer: &dyn Observer) -> Result<()> {
+pub fn refine(
+    bench: &mut Workbench,
+    mut open: Vec<Family>,
+    steps: u64,
+    evaluations: u64,
+    observer: &dyn Observer,
+) -> Result<()> {
     let mut examined = 0;
     while examined < steps
         && bench.outcome.evaluated < evaluations
@@ -67,7 +73,8 @@ fn examine(bench: &mut Workbench, mut family: Family) -> Result<Vec<Family>> {
     // Each hole takes the option that loses least. The hole that loses most even so is the one to split.
     let least: Vec<_> = losses.iter().map(|losses| least_of(losses)).collect();
     plan.holes.iter().zip(&least).for_each(|(&gene, &(option, _))| genome[gene] += option as f64);
-    let costliest = (0..holes.len()).filter(|&hole| least[hole].1 > 0.0).max_by(|&a, &b| least[a].1.total_cmp(&least[b].1));
+    let costliest =
+        (0..holes.len()).filter(|&hole| least[hole].1 > 0.0).max_by(|&a, &b| least[a].1.total_cmp(&least[b].1));
     let hole = costliest.or_else(|| {
         let is_relevant = quotient.relevant_holes(&holes);
         let worst = |hole: usize| losses[hole].iter().copied().fold(0.0, f64::max);
@@ -107,7 +114,9 @@ fn split(family: &Family, gene: usize, losses: &[f64]) -> Vec<Family> {
     } else {
         vec![[middle + 1, last], [first, middle]]
     };
-    let loss = |&[low, high]: &[u64; 2]| least_of(losses.get((low - first) as usize..=(high - first) as usize).unwrap_or(&[])).1;
+    let loss = |&[low, high]: &[u64; 2]| {
+        least_of(losses.get((low - first) as usize..=(high - first) as usize).unwrap_or(&[])).1
+    };
     ranges.sort_by(|a, b| loss(b).total_cmp(&loss(a)));
     let part = |range| {
         let mut part = family.clone();
@@ -140,7 +149,8 @@ impl Bounding<'_> {
             let (is_lower, limit) = match (role, threshold) {
                 (Role::Objective(sense), _) => {
                     let index = index_of_objective.next().unwrap_or_default();
-                    objectives.extend(threshold.map_or_else(relax, |_| None).map(|relaxation| (index, sense, relaxation)));
+                    objectives
+                        .extend(threshold.map_or_else(relax, |_| None).map(|relaxation| (index, sense, relaxation)));
                     continue;
                 }
                 (_, Some(threshold)) => (threshold.relation.is_lower(), threshold.bound().nearest()),
@@ -157,7 +167,8 @@ impl Bounding<'_> {
         if !self.may_improve(&mut objectives, bounds)? {
             return Ok(None);
         }
-        let mut losses: Vec<_> = self.holes.iter().map(|[first, last]| vec![0.0; (last - first + 1) as usize]).collect();
+        let mut losses: Vec<_> =
+            self.holes.iter().map(|[first, last]| vec![0.0; (last - first + 1) as usize]).collect();
         let unit = |amount: f64| if amount.is_normal() && amount < f64::MAX / 2.0 { amount } else { 1.0 };
         for (relaxation, slack) in constraints {
             relaxation.add_losses(self.holes, unit(slack), &mut losses);
@@ -206,8 +217,12 @@ impl Bounding<'_> {
             let mut highest = bounds.to_vec();
             for (index, sense, relaxation) in objectives.iter_mut() {
                 let [low, high] = match sense {
-                    Sense::Min => relaxation.solve(Direction::Min, precision, self.control).map(|it| [it.lower, it.upper])?,
-                    Sense::Max => relaxation.solve(Direction::Max, precision, self.control).map(|it| [-it.upper, -it.lower])?,
+                    Sense::Min => {
+                        relaxation.solve(Direction::Min, precision, self.control).map(|it| [it.lower, it.upper])?
+                    }
+                    Sense::Max => {
+                        relaxation.solve(Direction::Max, precision, self.control).map(|it| [-it.upper, -it.lower])?
+                    }
                 };
                 bounds[*index] = bounds[*index].max(low);
                 highest[*index] = high.clamp(f64::MIN, f64::MAX).max(bounds[*index]);

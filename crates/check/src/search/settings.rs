@@ -75,7 +75,9 @@ impl Settings {
     pub fn validate(&self) -> Result<(), Diagnostic> {
         let fault = match *self {
             Self { evaluations: Some(0), .. } => "the number of evaluations must be positive",
-            Self { timeout: Some(seconds), .. } if seconds.is_nan() || seconds <= 0.0 => "the time limit must be positive",
+            Self { timeout: Some(seconds), .. } if seconds.is_nan() || seconds <= 0.0 => {
+                "the time limit must be positive"
+            }
             _ if self.ranges.0.values().any(|axis| axis.count() == 0) => "a range has no value",
             _ => return Ok(()),
         };

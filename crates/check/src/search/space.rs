@@ -183,7 +183,8 @@ impl Distribution {
             1.0 - self.fixed - self.genes.iter().map(value).sum::<f64>()
         };
         let movable = || self.genes.iter().copied().filter(|&gene| !matches!(genes[gene].values, Values::Discrete(_)));
-        let room = |genome: &[f64], gene: usize, missing: f64| genes[gene].limits()[usize::from(missing > 0.0)] - genome[gene];
+        let room =
+            |genome: &[f64], gene: usize, missing: f64| genes[gene].limits()[usize::from(missing > 0.0)] - genome[gene];
         let at_first = missing(genome);
         let all_room: f64 = movable().map(|gene| room(genome, gene, at_first)).sum();
         for gene in movable().filter(|_| all_room != 0.0) {
@@ -209,7 +210,9 @@ fn declared_values(DesignVariable { name, ty, domain, .. }: &DesignVariable) -> 
         Domain::Interval(limits) => Values::Interval(limits),
         // An axis counts in decimal digits, so that its values do not drift.
         Domain::Steps { first, step, count } => match Axis::parse(&format!("{first}:{step}:{first}")) {
-            Ok(Axis::Range { first, step, decimals, .. }) => Values::Discrete(Axis::Range { first, step, count, decimals }),
+            Ok(Axis::Range { first, step, decimals, .. }) => {
+                Values::Discrete(Axis::Range { first, step, count, decimals })
+            }
             _ => return Err(Error::new(Code::Unsupported, format!("the values of `{name}` have too many digits"))),
         },
     })

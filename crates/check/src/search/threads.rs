@@ -23,7 +23,8 @@ pub fn search(
     require_valid(&request.options)?;
     let allowed = settings.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let observer = Deadline { observer, started: Instant::now(), allowed };
-    let threads = request.options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let threads =
+        request.options.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
     let mut search = Search::new(settings.clone());
     let mut evaluators = Vec::new();
     loop {
@@ -39,7 +40,11 @@ pub fn search(
     }
 }
 
-fn run_batch(evaluators: &mut [Evaluator], batch: &[Chunk], observer: &dyn Observer) -> Result<Vec<Outcome>, Diagnostic> {
+fn run_batch(
+    evaluators: &mut [Evaluator],
+    batch: &[Chunk],
+    observer: &dyn Observer,
+) -> Result<Vec<Outcome>, Diagnostic> {
     let claimed = AtomicUsize::new(0);
     let work = |evaluator: &mut Evaluator| {
         let indices = std::iter::repeat_with(|| claimed.fetch_add(1, Relaxed)).take_while(|&index| index < batch.len());

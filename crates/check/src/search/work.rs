@@ -75,7 +75,9 @@ impl Chunk {
         let Some(assignment) = &self.assignment else { return Vec::new() };
         let single = |genome| {
             let work = Work::Designs(vec![genome]);
-            Self { assignment: Some(Assignment { plan: assignment.plan.clone(), front: assignment.front.clone(), work }) }
+            Self {
+                assignment: Some(Assignment { plan: assignment.plan.clone(), front: assignment.front.clone(), work }),
+            }
         };
         let designs = assignment.designs();
         if designs.len() > 1 { designs.into_iter().map(single).collect() } else { Vec::new() }

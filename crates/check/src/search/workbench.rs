@@ -150,7 +150,8 @@ impl Workbench<'_> {
         let control = Control::new(limits, checking.context.relay);
         Ok(match unless_cancelled(quotient.check(&options, plan.precision, &control))? {
             Some(Some(answers)) => {
-                let readings: Option<Vec<_>> = answers.iter().map(|it| Reading::of_answer(it, plan.precision)).collect();
+                let readings: Option<Vec<_>> =
+                    answers.iter().map(|it| Reading::of_answer(it, plan.precision)).collect();
                 readings.and_then(|readings| standing(readings.into_iter(), &plan.roles).ok())
             }
             Some(None) => Some(Standing::Failed),
@@ -164,7 +165,8 @@ impl Workbench<'_> {
         match checked {
             Ok((standing, results)) => {
                 if let Standing::Feasible(costs) = &standing {
-                    let design = Evaluated { genome: genome.clone(), standing: standing.clone(), results: Some(results) };
+                    let design =
+                        Evaluated { genome: genome.clone(), standing: standing.clone(), results: Some(results) };
                     self.front.offer(costs, Some(design));
                 }
                 Ok(standing)
@@ -172,7 +174,8 @@ impl Workbench<'_> {
             Err(error) if error.code == Code::Cancelled.as_str() => Err(Error::new(Code::Cancelled, error.message)),
             Err(error) => {
                 // An invalid design is known to be infeasible. Any other is only not known to be feasible.
-                self.outcome.has_gap |= error.is_limit() || [Code::Imprecise.as_str(), "internal"].contains(&&*error.code);
+                self.outcome.has_gap |=
+                    error.is_limit() || [Code::Imprecise.as_str(), "internal"].contains(&&*error.code);
                 self.outcome.failure.get_or_insert(Failure { constants, error });
                 Ok(Standing::Failed)
             }

@@ -36,6 +36,7 @@ mod runaway;
 mod saved;
 mod simulation;
 mod statistical;
+mod search;
 mod stiff;
 mod stochastic_nets;
 mod strategies;

@@ -53,14 +53,20 @@ impl Relaxation<'_> {
     fn regrets(&self, scale: f64) -> Vec<f64> {
         let Self { matrix, rewards, solution, .. } = self;
         let values: Vec<_> = solution.values.iter().map(|value| value.middle()).collect();
-        let value_of =
-            |choice: usize| matrix.row(choice).fold(rewards[choice], |sum, (target, weight)| sum + weight * values[target]);
+        let value_of = |choice: usize| {
+            matrix.row(choice).fold(rewards[choice], |sum, (target, weight)| sum + weight * values[target])
+        };
         let mut regrets = vec![0.0; matrix.choice_count()];
         for state in (0..matrix.state_count()).filter(|&state| matrix.choices(state).len() > 1) {
             let choices = matrix.choices(state);
             choices.clone().for_each(|choice| regrets[choice] = value_of(choice));
-            let better = |best: usize, other: usize| if self.direction.prefers(regrets[other], regrets[best]) { other } else { best };
-            let chosen = solution.choices.get(state).map_or_else(|| choices.clone().fold(choices.start, better), |&it| it as usize);
+            let better = |best: usize, other: usize| {
+                if self.direction.prefers(regrets[other], regrets[best]) { other } else { best }
+            };
+            let chosen = solution
+                .choices
+                .get(state)
+                .map_or_else(|| choices.clone().fold(choices.start, better), |&it| it as usize);
             let best = value_of(chosen);
             for choice in choices {
                 // Two infinite values are equally good.

@@ -3,7 +3,7 @@
 //! Expressions are evaluated in intervals, and lazily: `x<4 ? a : b` needs only one of `a` and `b`, and a command whose
 //! guard is false needs nothing.
 
-use adaptcheck_model::{Command, Earner, ExprId, Interval, Node, Op, Synchronisation, SyncId};
+use adaptcheck_model::{Command, Earner, ExprId, Interval, Node, Op, SyncId, Synchronisation};
 
 use super::Sketch;
 
@@ -39,7 +39,8 @@ impl<'a> Needs<'a> {
             let weights = command.branches.iter().map(|branch| branch.probability);
             assigned.chain(weights).chain([command.guard]).any(|id| reads_hole[id.index()])
         };
-        let is_open = |sync: &&Synchronisation| sync.parts.iter().flatten().any(|it| has_hole(&model.commands[it.index()]));
+        let is_open =
+            |sync: &&Synchronisation| sync.parts.iter().flatten().any(|it| has_hole(&model.commands[it.index()]));
         let syncs = model.syncs.iter().filter(is_open).collect();
         let known = vec![(0, Err(0)); reads_hole.len()];
         Self { sketch, reads_hole, syncs, values: Vec::new(), known, clock: 0, entered: 0 }
@@ -91,7 +92,9 @@ impl<'a> Needs<'a> {
 
     fn may_fire(&mut self, sync: &Synchronisation) -> bool {
         let commands = &self.sketch.model.commands;
-        sync.parts.iter().all(|part| part.iter().any(|it| self.evaluate(commands[it.index()].guard) != Ok(Interval::ZERO)))
+        sync.parts
+            .iter()
+            .all(|part| part.iter().any(|it| self.evaluate(commands[it.index()].guard) != Ok(Interval::ZERO)))
     }
 
     fn settle_command(&mut self, command: &Command) -> Partial<()> {
@@ -145,7 +148,9 @@ impl<'a> Needs<'a> {
                 result
             }
             Op::If | Op::Select => match self.evaluate(operands[0])? {
-                selector if selector.is_point() => self.evaluate(operands[op.chosen_operand(selector.lower, operands.len())]),
+                selector if selector.is_point() => {
+                    self.evaluate(operands[op.chosen_operand(selector.lower, operands.len())])
+                }
                 _ => operands[1..].iter().try_for_each(|&option| self.settle(option)).map(|()| Interval::ALL),
             },
             _ => {

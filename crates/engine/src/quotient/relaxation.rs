@@ -161,7 +161,8 @@ impl Relaxation<'_> {
             }
             Horizon::Steps(steps) => {
                 let open = is_probability.then_some(&open);
-                let iteration = BoundedValueIteration { matrix, direction, opposed: None, rewards, open, closed_value: None };
+                let iteration =
+                    BoundedValueIteration { matrix, direction, opposed: None, rewards, open, closed_value: None };
                 let mut values = vec![target.staying; count - 2];
                 values.extend([0.0, f64::from(is_probability)]);
                 let reached = iteration.run(values, steps, count, control)?.values;

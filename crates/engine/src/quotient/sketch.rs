@@ -86,7 +86,11 @@ fn selections(model: &mut Model, first_hole: usize, options: &[Vec<Real>]) -> Fx
         let ty = exprs.ty(id);
         let mut operands = vec![exprs.variable(VariableId::new(first_hole + hole.index()), Type::Int)];
         for value in &options[hole.index()] {
-            operands.push(if ty == Type::Real { exprs.real(value.clone()) } else { exprs.literal(ty, value.nearest()) });
+            operands.push(if ty == Type::Real {
+                exprs.real(value.clone())
+            } else {
+                exprs.literal(ty, value.nearest())
+            });
         }
         selections.insert(id, exprs.apply(Op::Select, &operands));
     }

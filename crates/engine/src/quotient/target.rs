@@ -34,7 +34,9 @@ impl Target {
         let Some(Query::Measure(objective)) = model.as_query(property) else { return None };
         let count = variants.state_count();
         let satisfying = |condition: ExprId| {
-            Some(condition).filter(|&it| !model.exprs.reads_query(it)).and_then(|it| variants.satisfying(model, it, count).ok())
+            Some(condition)
+                .filter(|&it| !model.exprs.reads_query(it))
+                .and_then(|it| variants.satisfying(model, it, count).ok())
         };
         let condition = |path: &Path| states_of(path, &satisfying);
         let none = FixedBitSet::with_capacity(count);
@@ -48,7 +50,8 @@ impl Target {
         };
         match &objective.measure {
             Measure::Probability(path) if is_pctl(path) => {
-                let UntilForm { left, right, window: Window { first: 0, last, .. }, negated } = UntilForm::of(path) else {
+                let UntilForm { left, right, window: Window { first: 0, last, .. }, negated } = UntilForm::of(path)
+                else {
                     return None;
                 };
                 let reached = condition(right)?;

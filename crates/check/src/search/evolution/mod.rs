@@ -39,7 +39,8 @@ pub struct Evolution {
 
 impl Evolution {
     pub fn new(seed: u64, evaluations: Option<u64>) -> Self {
-        let size = evaluations.map_or(SIZES[1], |evaluations| (evaluations / FEWEST_GENERATIONS).clamp(SIZES[0], SIZES[1]));
+        let size =
+            evaluations.map_or(SIZES[1], |evaluations| (evaluations / FEWEST_GENERATIONS).clamp(SIZES[0], SIZES[1]));
         Self { seed, size: size as usize, generation: 0, population: Vec::new(), tried: BTreeSet::new() }
     }
 
@@ -73,7 +74,9 @@ impl Evolution {
             };
             let key = match plan.space.count() {
                 Some(_) => plan.index_of(&child),
-                None => FxBuildHasher.hash_one(child.iter().map(|it| it.to_bits().rotate_right(32)).collect::<Vec<_>>()),
+                None => {
+                    FxBuildHasher.hash_one(child.iter().map(|it| it.to_bits().rotate_right(32)).collect::<Vec<_>>())
+                }
             };
             self.tried.insert(key).then_some(child)
         })
