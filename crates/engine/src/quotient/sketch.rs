@@ -75,6 +75,8 @@ fn is_plain(model: &Model) -> bool {
         && model.tags.is_empty()
         && model.transient.is_empty()
         && !model.kind.has_intervals()
+        && model.clocks.is_none()
+        && model.restriction.is_none()
 }
 
 /// For each parameter, the expression that selects its value by the variable of its hole.
