@@ -44,7 +44,8 @@ pub fn timing(scope: &mut PrismScope, file: &File) -> Result<Option<Timing>> {
     let Some(span) = file.timed else { return Ok(None) };
     let mut timing = Timing { clocks: Vec::new(), invariants: Vec::new(), span };
     add_clocks(scope, &file.clocks, &mut timing)?;
-    for instance in instantiate(&file.modules, &scope.context.budget)? {
+    let chosen_modules = super::design::chosen_modules(scope, file)?;
+    for instance in instantiate(&chosen_modules, &scope.context.budget)? {
         scope.under(&instance.renaming, |scope| {
             for invariant in &instance.body.invariants {
                 let expr = lower_as(scope, invariant, Type::Bool, "an invariant")?;
