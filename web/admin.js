@@ -53,7 +53,7 @@ function roster(title, headers, cells, control) {
 
 function workerTable(change) {
   const task = ({ owner, name, kind, chunk }) =>
-    html("div", {}, chip(owner, "active"), name, kind === "sweep" && muted(` chunk ${chunk}`));
+    html("div", {}, chip(owner, "active"), name, kind !== "job" && muted(` chunk ${chunk}`));
   const cells = (worker) => [
     worker.name,
     stateChip(worker.state),

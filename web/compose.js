@@ -11,7 +11,7 @@ const PROPERTY_FILE = /\.(props|fprops|pctl|csl)$/i;
 /** What goes with a `.tra` file. */
 const SIBLING_FILE = /\.(sta|lab|srew|trew)$/i;
 
-/** With `kind` and `id`, starts from what that job or sweep was given. */
+/** With `kind` and `id`, starts from what that job, sweep or search was given. */
 export async function compose({ root, signal, setTitle }, kind, id) {
   setTitle("Check a model");
   const examples = await drafts.examples(signal);
@@ -123,7 +123,30 @@ export async function compose({ root, signal, setTitle }, kind, id) {
         input("Labels", draft.labels, (text) => (draft.labels = text), { placeholder: "paper=seams, draft" }),
       ),
       row(submitButton, muted("or Ctrl+Enter")),
+      searchPane(),
       messages,
+    );
+  }
+
+  function searchPane() {
+    const search = (draft.search ??= {});
+    const setting = (label, name, attributes) => input(label, search[name], (text) => (search[name] = text), attributes);
+    const numeric = (label, name, placeholder) => setting(label, name, { type: "number", step: "any", min: 0, placeholder });
+    return html(
+      "details",
+      { class: "stack", open: kind === "searches" || /^\s*(evolve|hole)\s/m.test(draft.files[0].source) },
+      html("summary", {}, "Find the best designs"),
+      muted("A search tries the values of the design variables, and of the ranges and lists among the constants."),
+      html(
+        "div",
+        { class: "options" },
+        setting("Maximise", "maximize", { placeholder: "P=? [ F done ]" }),
+        setting("Minimise", "minimize", { placeholder: "N; R=? [ C ]" }),
+        numeric("Most designs", "evaluations", "default"),
+        numeric("Seconds", "timeout", "server's"),
+        numeric("Seed", "seed", "0"),
+      ),
+      row(button("Search", guarded((event) => submit(event, drafts.toSearch)))),
     );
   }
 
@@ -167,10 +190,10 @@ export async function compose({ root, signal, setTitle }, kind, id) {
 
   const guarded = (work) => (event) => work(event).catch((error) => complain(withOthers(error.diagnostic ?? error)));
 
-  async function submit(event) {
+  async function submit(event, toSubmission = drafts.toSubmission) {
     event.preventDefault();
     if (submitButton.ariaBusy) return;
-    const { kind, body } = drafts.toSubmission(draft);
+    const { kind, body } = toSubmission(draft);
     // Sending the same again after a lost answer must not queue it twice.
     const text = JSON.stringify(body);
     if (attempt.text !== text) attempt = { text, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };

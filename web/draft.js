@@ -8,7 +8,7 @@ const KEY = "adaptcheck.draft";
 const OPTIONS = ["engine", "precision", "confidence", "error", "seed", "timeout", "max_states", "max_tokens", "exact"];
 
 export const LANGUAGES = [
-  { id: "prism", title: "PRISM", extensions: ["prism", "pm", "nm", "sm", "ctmc", "ma"] },
+  { id: "prism", title: "PRISM", extensions: ["prism", "pm", "nm", "sm", "ctmc", "ma", "templ"] },
   { id: "jani", title: "JANI", extensions: ["jani"] },
   { id: "profeat", title: "Feature families", extensions: ["profeat"] },
   { id: "roles", title: "Roles", extensions: ["rbl"] },
@@ -76,6 +76,7 @@ export function fromSubmission({ model, properties, properties_name, queries, co
     labels: Object.entries(rest.labels ?? {})
       .map(([name, value]) => (value ? `${name}=${value}` : name))
       .join(", "),
+    search: { ...rest.search, maximize: rest.search?.maximize.join("; "), minimize: rest.search?.minimize.join("; ") },
     options: Object.fromEntries(OPTIONS.map((name) => [name, options[name] ?? undefined])),
   };
 }
@@ -95,6 +96,16 @@ export function toSubmission(draft) {
   if (properties.source.trim())
     Object.assign(body, { properties: properties.source, properties_name: properties.name });
   return { kind: Object.values(constants).some(varies) ? "sweeps" : "jobs", body };
+}
+
+/** The same for a search. The draft's `search` has the texts of its fields, with semicolons between objectives. */
+export function toSearch(draft) {
+  const { maximize, minimize, evaluations, timeout, seed } = draft.search ?? {};
+  const objectives = (text) => (text ?? "").split(";").filter((part) => part.trim());
+  const given = (text) => (text == null || text === "" ? undefined : Number(text));
+  const limits = { evaluations: given(evaluations), timeout: given(timeout), seed: given(seed) };
+  const search = { maximize: objectives(maximize), minimize: objectives(minimize), ...limits };
+  return { kind: "searches", body: { ...toSubmission(draft).body, search } };
 }
 
 /** Splits at the commas outside brackets and quotes. */

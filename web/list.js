@@ -1,4 +1,4 @@
-// The list of jobs and sweeps.
+// The list of jobs, sweeps and searches.
 
 import { get, pause, post, repeat } from "./api.js";
 import { action, card, chip, field, fill, html, muted, row } from "./dom.js";
@@ -73,9 +73,9 @@ function listing(kind, title, signal, ofAll) {
   return Object.assign(card(title, grid, none, pager), { refresh, filterBy });
 }
 
-/** The lists of your jobs and sweeps, or of all owners', below a filter. The element's `refresh()` reads them again. */
+/** The lists of your work, or of all owners', below a filter. The element's `refresh()` reads them again. */
 export function workLists(signal, ofAll) {
-  const lists = [listing("jobs", "Jobs", signal, ofAll), listing("sweeps", "Sweeps", signal, ofAll)];
+  const lists = ["Jobs", "Sweeps", "Searches"].map((title) => listing(title.toLowerCase(), title, signal, ofAll));
   const onkeydown = (event) => event.key === "Enter" && apply.firstChild.click();
   const label = html("input", { placeholder: "paper=seams", onkeydown });
   const apply = action("Filter", () => Promise.all(lists.map((list) => list.filterBy(label.value.trim()))));

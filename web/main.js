@@ -6,18 +6,20 @@ import { compose } from "./compose.js";
 import { fill, html, notice } from "./dom.js";
 import { showJob } from "./job.js";
 import { showList } from "./list.js";
+import { showSearch } from "./search.js";
 import { showSweep } from "./sweep.js";
 import { showWitness } from "./witness.js";
 
 const ID = "([0-9a-fA-F-]+)";
 const ROUTES = [
   ["", compose],
-  [`(jobs|sweeps)/${ID}/edit`, compose],
+  [`(jobs|sweeps|searches)/${ID}/edit`, compose],
   ["work", showList],
   ["admin", showAdmin],
   [`jobs/${ID}`, showJob],
   [`jobs/${ID}/(results|warnings)/(\\d+)`, showWitness],
   [`sweeps/${ID}`, showSweep],
+  [`searches/${ID}`, showSearch],
 ];
 
 const main = document.querySelector("main");

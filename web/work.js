@@ -1,4 +1,4 @@
-// What jobs and sweeps have in common: a state, progress, and a heading that follows them.
+// What jobs, sweeps and searches have in common: a state, progress, and a heading that follows them.
 
 import { get, post, repeat } from "./api.js";
 import { action, chip, fill, html, muted, notice, row } from "./dom.js";
@@ -22,7 +22,12 @@ function facts(work) {
     if (work.with_errors > failed) all.push(`${work.with_errors.toLocaleString("en")} with errors`);
     if (work.reused) all.push(`${work.reused.toLocaleString("en")} reused`);
   }
-  if (progress && !hasEnded(work)) {
+  if (work.complete != null) {
+    all.push(`${counted(progress.evaluated, "design")} checked`);
+    if (progress.failed) all.push(`${progress.failed.toLocaleString("en")} failed`);
+    if (progress.bounded) all.push(`${progress.bounded.toLocaleString("en")} families bounded`);
+    all.push(`${progress.front.toLocaleString("en")} on the front`);
+  } else if (progress && !hasEnded(work)) {
     all.push(progress.phase, counted(progress.states, "state"));
     if (progress.properties) all.push(`${progress.answered} of ${progress.properties} answered`);
     if (progress.iterations) all.push(counted(progress.iterations, "iteration"));
@@ -43,6 +48,7 @@ export function progress() {
       ? [work.points - work.pending, work.points]
       : [work.progress?.answered, work.progress?.properties];
     if (done && all) bar.value = done / all;
+    else if (work.progress?.share) bar.value = work.progress.share;
     else bar.removeAttribute("value");
     fill(text, work.state === "queued" ? "waiting for a worker" : facts(work));
   };

@@ -12,7 +12,7 @@ use ureq::http::{Method, Request, Uri};
 use ureq::tls::{PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::{Agent, Proxy};
 
-pub use super::http::{JobList, PointPage, Priority, SweepList};
+pub use super::http::{JobList, PointPage, Priority, SearchList, SweepList};
 
 use super::http::Problem;
 use super::packed::to_json;

@@ -20,10 +20,10 @@ pub struct Limits {
     /// The most unfinished jobs of one owner
     #[arg(long, env = "ADAPTCHECK_MAX_QUEUED_JOBS", value_name = "N", default_value_t = 10_000)]
     pub max_queued_jobs: u64,
-    /// The most unfinished sweeps of one owner
+    /// The most unfinished sweeps and searches of one owner
     #[arg(long, env = "ADAPTCHECK_MAX_QUEUED_SWEEPS", value_name = "N", default_value_t = 100)]
     pub max_queued_sweeps: u64,
-    /// The longest that a job, or a point of a sweep, may run
+    /// The longest that a job, a search, or a point of a sweep may run
     #[arg(long, env = "ADAPTCHECK_MAX_TIME", value_name = "TIME", default_value = "24h", value_parser = parse_duration)]
     pub max_time: Duration,
     /// The most memory that a job may ask for
@@ -74,6 +74,11 @@ impl Limits {
             timeout: Some(within("timeout", asked.timeout, 1e-9, self.max_time.as_secs_f64())?),
             witness_limit: within("witness_limit", asked.witness_limit, 0, self.max_witness)? as usize,
         })
+    }
+
+    /// The time that work may take which asks for so many `seconds`.
+    pub fn time(&self, seconds: Option<f64>) -> Result<Duration, Diagnostic> {
+        within("timeout", seconds, 1e-9, self.max_time.as_secs_f64()).map(Duration::from_secs_f64)
     }
 
     /// Puts the limits that a retry asks for into the options of its sweep.

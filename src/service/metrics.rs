@@ -66,7 +66,7 @@ async fn cluster(store: &Store, with_owners: bool) -> store::Result<Page> {
     }
 
     page.family("jobs_total", "counter", "Jobs and sweeps that have ended.");
-    for kind in Kind::ALL {
+    for kind in Kind::QUEUED {
         for outcome in OUTCOMES {
             let total: u64 =
                 outcomes.iter().filter(|row| row.kind == kind && row.outcome == outcome).map(|row| row.total).sum();
@@ -75,7 +75,7 @@ async fn cluster(store: &Store, with_owners: bool) -> store::Result<Page> {
     }
 
     page.family("job_duration_seconds", "histogram", "From submission to the end, unless answered from the store.");
-    for kind in Kind::ALL {
+    for kind in Kind::QUEUED {
         let rows = || outcomes.iter().filter(|row| row.kind == kind && row.outcome != "cached");
         let up_to = |bound| rows().filter(|row| row.bucket <= bound).map(|row| row.total).sum::<u64>();
         let bounds = DURATION_BUCKETS.map(|bound| (seconds(bound).to_string(), bound));

@@ -22,6 +22,7 @@ mod operation;
 mod packed;
 pub mod record;
 mod retention;
+pub mod search;
 pub mod server;
 pub mod store;
 pub mod submission;

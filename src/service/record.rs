@@ -1,4 +1,4 @@
-//! Jobs and sweeps as callers see them.
+//! Jobs, sweeps and searches as callers see them.
 
 use std::fmt;
 use std::time::{Duration, SystemTime};
@@ -10,21 +10,39 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::labels::Labels;
+use super::search::SearchStatus;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Job,
     Sweep,
+    Search,
 }
 
 impl Kind {
-    pub const ALL: [Self; 2] = [Self::Job, Self::Sweep];
+    pub const ALL: [Self; 3] = [Self::Job, Self::Sweep, Self::Search];
+    /// The kinds that the queue, its limits and its metrics tell apart.
+    pub const QUEUED: [Self; 2] = [Self::Job, Self::Sweep];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Job => "job",
             Self::Sweep => "sweep",
+            Self::Search => "search",
         }
+    }
+
+    pub fn plural(self) -> &'static str {
+        match self {
+            Self::Job => "jobs",
+            Self::Sweep => "sweeps",
+            Self::Search => "searches",
+        }
+    }
+
+    /// To the queue, a search is a sweep.
+    pub fn queued_as(self) -> Self {
+        if self == Self::Search { Self::Sweep } else { self }
     }
 }
 
@@ -226,7 +244,7 @@ pub enum Place {
     Warning(u32),
 }
 
-/// What is stored about a job or a sweep. Each shows its own part of it.
+/// What is stored about a job, a sweep or a search. Each shows its own part of it.
 #[derive(Clone, Debug)]
 pub struct Record {
     pub job: Job,
@@ -237,12 +255,13 @@ pub struct Record {
     /// The points that succeeded although a property has an error.
     pub partly_answered: u64,
     pub reused: u64,
+    pub search: Option<SearchStatus>,
 }
 
 impl Record {
     /// What changes when there is news.
-    pub fn version(&self) -> (State, u64, u64, u64, Option<Progress>) {
-        (self.job.state, self.job.attempts, self.succeeded, self.failed, self.job.progress.clone())
+    pub fn version(&self) -> (State, u64, u64, u64, Option<Progress>, Option<SearchStatus>) {
+        (self.job.state, self.job.attempts, self.succeeded, self.failed, self.job.progress.clone(), self.search.clone())
     }
 }
 
@@ -253,7 +272,7 @@ impl From<Record> for Job {
 }
 
 impl From<Record> for Sweep {
-    fn from(Record { job, swept, points, succeeded, failed, partly_answered, reused }: Record) -> Self {
+    fn from(Record { job, swept, points, succeeded, failed, partly_answered, reused, .. }: Record) -> Self {
         let Job {
             id,
             state,

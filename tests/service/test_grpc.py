@@ -15,6 +15,7 @@ from grpc_status import rpc_status
 
 from harness import ROOT, run, until
 from models import ASSURED, CROSSING, FOREVER, LINE, line, ring, walk
+from searches import example
 
 Code = grpc.StatusCode
 OPTIONS = [("grpc.enable_http_proxy", 0)]
@@ -22,15 +23,15 @@ OPTIONS = [("grpc.enable_http_proxy", 0)]
 
 @pytest.fixture(scope="module", autouse=True)
 def generated(tmp_path_factory):
-    global pb, report_pb, stubs
+    global pb, report_pb, search_pb, stubs
     folder = tmp_path_factory.mktemp("generated")
     protoc = [sys.executable, "-m", "grpc_tools.protoc", f"-I{ROOT}/proto"]
     outputs = [f"--python_out={folder}", f"--grpc_python_out={folder}"]
     subprocess.run([*protoc, *outputs, *ROOT.glob("proto/adaptcheck/v1/*.proto")], check=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)
-        names = ("service_pb2", "report_pb2", "service_pb2_grpc")
-        pb, report_pb, stubs = (importlib.import_module(f"adaptcheck.v1.{name}") for name in names)
+        names = ("service_pb2", "report_pb2", "search_pb2", "service_pb2_grpc")
+        pb, report_pb, search_pb, stubs = (importlib.import_module(f"adaptcheck.v1.{name}") for name in names)
 
 
 def connect(server, *options):
@@ -75,6 +76,26 @@ def test_a_job_may_ask_for_fractions_and_closed_forms(server):
     body = {"model": model, "queries": queries, "constants": {}, "options": {"exact": True}}
     number, function = connect(server).SubmitJob(request(body)).report.results
     assert (number.exact, function.function, function.code.parameters) == ("36/41", "p*q / (1 - p + p*q)", ["p", "q"])
+
+
+def test_a_search_has_a_typed_front_and_can_be_resumed(server):
+    checker = connect(server)
+    search = checker.SubmitSearch(
+        request(example("balance.pm", "balance.pctl", evaluations=20, method="METHOD_EVOLUTION"))
+    )
+    id = pb.Id(id=search.id)
+    assert (search.state, search.progress.evaluated) == (pb.STATE_SUCCEEDED, 20)
+    checker.ResumeSearch(search_pb.ResumeRequest(id=search.id, evaluations=40))
+    assert (
+        list(checker.WatchSearch(id))[-1].progress.evaluated == checker.GetSearchSubmission(id).search.evaluations == 40
+    )
+    (head, part), front = checker.GetFront(id), server.get(f"/v1/searches/{search.id}/front")
+    assert [it.direction for it in head.objectives] == [search_pb.SENSE_MAX, search_pb.SENSE_MIN]
+    assert [list(design.values) for design in part.designs] == [design["values"] for design in front["designs"]]
+    assert next(checker.GetFrontCsv(id)).text == server.call("GET", f"/v1/searches/{search.id}/front.csv").text
+    assert checker.ListSearches(pb.ListRequest(limit=1)).searches[0] == checker.CancelSearch(id)
+    checker.DeleteSearch(id)
+    assert failure(checker.GetFront, id).code() == Code.NOT_FOUND
 
 
 def test_files_may_come_as_bytes_and_properties_may_be_selected(server):

@@ -63,6 +63,7 @@ def reads_as(shown, printed):
         "docs/jani.md",
         "docs/timed-automata.md",
         "docs/logs.md",
+        "docs/search.md",
     ],
 )
 def test_commands_print_what_is_shown(shell, page):
@@ -141,6 +142,13 @@ def test_values_and_the_matrix_in_python(shell, tmp_path):
 def test_the_simulator_in_python(shell):
     for block in blocks("docs/simulation.md", "python"):
         assert "position" in shell(block, program=[sys.executable], PYTHONPATH=str(ROOT / "python/src"))
+
+
+def test_the_page_on_searches_quotes_its_model_and_resumes_a_search(shell):
+    assert blocks("docs/search.md", "prism")[0] in (ROOT / "examples/search/sender.prism").read_text()
+    paths = {"PYTHONPATH": str(ROOT / "python/src"), "MPLBACKEND": "agg"}
+    output = shell(blocks("docs/search.md", "python")[0], program=[sys.executable], **paths)
+    assert output.splitlines()[-1].startswith("400 ")
 
 
 def test_links_lead_somewhere():

@@ -6,6 +6,7 @@ import sys
 
 from harness import ENVIRONMENT
 from models import line, walk
+from searches import example
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
@@ -27,7 +28,8 @@ def test_schemathesis_finds_no_server_error_or_schema_mismatch(site, tmp_path):
     # Random ids name nothing, so these runs hold real reports, witnesses and points against the schema.
     job = server.post("/v1/jobs?wait=60", line(5) | {"queries": ["P=? [ F"]})["id"]
     sweep = server.post("/v1/sweeps?wait=60", walk([0, 2, 3]))["id"]
-    for prefix, work in [("/v1/jobs/", job), ("/v1/sweeps/", sweep)]:
+    search = server.post("/v1/searches?wait=60", example("radio.templ", "radio.props"))["id"]
+    for prefix, work in [("/v1/jobs/", job), ("/v1/sweeps/", sweep), ("/v1/searches/", search)]:
         (tmp_path / "schemathesis.toml").write_text(f'[parameters]\n"path.id" = "{work}"\n"path.index" = 0\n')
         fuzz("--include-path-regex", prefix, "--exclude-method", "DELETE", "--phases", "fuzzing", "--max-examples", "3")
 

@@ -616,3 +616,24 @@ def test_estimates_and_violations_are_shown(page, server):
     page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs', body | {'operation': {'monitor': monitor}})['id']}")
     expect(page.get_by_role("table", name="Violations")).to_contain_text(MARKUP)
     look(page, "violations")
+
+
+def test_a_point_of_a_front_leads_to_its_design_and_to_a_job(page, server):
+    choose(page, server, "Services to choose: a search")
+    page.get_by_label("Most designs").fill("60")
+    press(page, "Search")
+    expect(page.get_by_text("60 designs checked")).to_be_visible()
+    page.get_by_label("Most designs in all").fill("90")
+    press(page, "Resume")
+    expect(page.get_by_text("90 designs checked")).to_be_visible()
+    expect(page.get_by_label("Most designs in all")).to_be_visible()
+    front = server.get(f"/v1/{page.url.partition('#/')[2]}/front")
+    expect(page.locator("circle.dot")).to_have_count(len(front["designs"]))
+    page.locator("circle.dot").last.click()
+    design = page.get_by_role("region", name="Design")
+    expect(design).to_contain_text(f"patience={front['designs'][-1]['constants']['patience']:g}")
+    look(page, "search")
+    press(page, "Check this design")
+    page.wait_for_url("**/#/jobs/*")
+    report = server.get(f"/v1/{page.url.partition('#/')[2]}?wait=60")["report"]
+    assert report["results"][0]["value"] == pytest.approx(front["designs"][-1]["values"][0])

@@ -264,7 +264,7 @@ fn start_threads(threads: Option<usize>) -> Result<Arc<ThreadPool>, Diagnostic> 
     Ok(pool)
 }
 
-fn bindings(constants: &Constants) -> Bindings {
+pub(crate) fn bindings(constants: &Constants) -> Bindings {
     let values = constants.iter().map(|(name, value)| (name.clone(), value.to_expression())).collect();
     Bindings { values, ..Bindings::default() }
 }

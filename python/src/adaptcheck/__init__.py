@@ -21,6 +21,7 @@ from .logs import Estimate, EstimateReport, Estimates, MonitorReport, Outlook, R
 from .matrix import Matrix
 from .report import Answer, Confidence, Configuration, Configurations, Listing, ModelSummary, Region, Report, Result
 from .runs import Choice, State
+from .search import Design, Front, Search, SearchOptions
 from .simulator import Simulator
 from .submission import Options
 from .sweep import Point, SweepReport
@@ -38,12 +39,14 @@ __all__ = [
     "Confidence",
     "Configuration",
     "Configurations",
+    "Design",
     "Diagnosis",
     "Diagnostic",
     "Error",
     "Estimate",
     "EstimateReport",
     "Estimates",
+    "Front",
     "Interrupted",
     "Job",
     "LimitError",
@@ -61,6 +64,8 @@ __all__ = [
     "Report",
     "Result",
     "RowAnswer",
+    "Search",
+    "SearchOptions",
     "ServiceError",
     "Simulator",
     "State",

@@ -43,14 +43,26 @@ class Admin:
         """The sweeps of all owners or of one, the newest first."""
         return self._list("sweeps", list_query(state, labels, owner), limit)
 
+    def searches(
+        self,
+        state: State | None = None,
+        limit: int = 100,
+        *,
+        owner: str | None = None,
+        labels: LabelFilter | None = None,
+    ) -> list[Json]:
+        """The searches of all owners or of one, the newest first."""
+        return self._list("searches", list_query(state, labels, owner), limit)
+
     def cancel(self, id: str) -> Json:
-        """Cancels any owner's job or sweep, and returns it."""
+        """Cancels any owner's job, sweep or search, and returns it."""
         id = str(uuid.UUID(id))
-        try:
-            return self._transport.call("POST", f"/v1/admin/jobs/{id}/cancel")
-        except ServiceError as error:
-            if error.diagnostic.code != "not_found":
-                raise
+        for kind in ("jobs", "searches"):
+            try:
+                return self._transport.call("POST", f"/v1/admin/{kind}/{id}/cancel")
+            except ServiceError as error:
+                if error.diagnostic.code != "not_found":
+                    raise
         return self._transport.call("POST", f"/v1/admin/sweeps/{id}/cancel")
 
     def pause(self, owner: str | None = None) -> Json:

@@ -11,11 +11,12 @@ from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Self, TypeVar, Unpack, overload
 
-from . import submission
+from . import search, submission
 from .admin import Admin
 from .errors import Diagnosis, Diagnostic, Error, Json, ServiceError, failure
 from .logs import EstimateReport, Log, MonitorReport, log_file, log_files
 from .report import Report
+from .search import Front, Search, SearchOptions
 from .submission import Constants, Options, Points, Properties, Scalar, Source, controller_text
 from .sweep import SweepReport
 from .transport import Transport
@@ -24,7 +25,7 @@ from .work import Job, LabelFilter, State, Sweep, list_query
 if TYPE_CHECKING:
     import pandas as pd
 
-W = TypeVar("W", Job, Sweep)
+W = TypeVar("W", Job, Sweep, Search)
 
 
 class Client:
@@ -193,6 +194,26 @@ class Client:
         job = self.submit(model, properties, constants, **options)
         return MonitorReport(job.wait(), partial(job.read, "answers.jsonl"))
 
+    def search(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Constants | None = None,
+        **options: Unpack[SearchOptions],
+    ) -> Front:
+        """Searches for the best values of a model's design variables, and of the ranges and lists in `constants`."""
+        return self.submit_search(model, properties, constants, **options).wait()
+
+    def submit_search(
+        self,
+        model: Source,
+        properties: Properties = None,
+        constants: Constants | None = None,
+        **options: Unpack[SearchOptions],
+    ) -> Search:
+        """Queues a search and returns at once."""
+        return self._send(Search, search.build(model, properties, constants, options, self._transport.decode), options)
+
     def validate(
         self,
         model: Source,
@@ -218,15 +239,16 @@ class Client:
         read = partial(Diagnostic.read, source_of=partial(submission.source_of, body, self._transport.decode))
         return Diagnosis(list(map(read, found["errors"])), list(map(read, found["warnings"])))
 
-    def get(self, id: str) -> Job | Sweep:
-        """The job or the sweep with this id."""
+    def get(self, id: str) -> Job | Sweep | Search:
+        """The job, the sweep or the search with this id."""
         id = str(uuid.UUID(id))
-        try:
-            return Job(self._transport, self._transport.call("GET", f"/v1/jobs/{id}"), self.progress)
-        except ServiceError as error:
-            if error.diagnostic.code != "not_found":
-                raise
-        return Sweep(self._transport, self._transport.call("GET", f"/v1/sweeps/{id}"), self.progress)
+        for kind in (Job, Sweep, Search):
+            try:
+                return kind(self._transport, self._transport.call("GET", f"/v1/{kind.plural}/{id}"), self.progress)
+            except ServiceError as error:
+                if error.diagnostic.code != "not_found":
+                    raise
+        raise ServiceError(Diagnostic("not_found", "you have no job, sweep or search with this id"))
 
     def jobs(self, state: State | None = None, limit: int = 100, *, labels: LabelFilter | None = None) -> list[Job]:
         """Your jobs, the newest first."""
@@ -235,6 +257,12 @@ class Client:
     def sweeps(self, state: State | None = None, limit: int = 100, *, labels: LabelFilter | None = None) -> list[Sweep]:
         """Your sweeps, the newest first."""
         return self._list(Sweep, list_query(state, labels), limit)
+
+    def searches(
+        self, state: State | None = None, limit: int = 100, *, labels: LabelFilter | None = None
+    ) -> list[Search]:
+        """Your searches, the newest first."""
+        return self._list(Search, list_query(state, labels), limit)
 
     def close(self) -> None:
         self._transport.http.close()
@@ -249,14 +277,14 @@ class Client:
         return f"<{type(self).__name__} of {self.url}>"
 
     def _list(self, kind: type[W], query: dict[str, str], limit: int) -> list[W]:
-        records = self._transport.pages(f"/v1/{kind.kind}s", f"{kind.kind}s", **query)
+        records = self._transport.pages(f"/v1/{kind.plural}", kind.plural, **query)
         return [kind(self._transport, record, self.progress) for record in islice(records, limit)]
 
     def _send(self, kind: type[W], body: Json, options: Options) -> W:
         post = partial(
             self._transport.call,
             "POST",
-            f"/v1/{kind.kind}s",
+            f"/v1/{kind.plural}",
             json=body,
             headers={"idempotency-key": options.get("idempotency_key") or str(uuid.uuid4())},
             source_of=partial(submission.source_of, body, self._transport.decode),

@@ -73,14 +73,18 @@ def are_numbers(values: list[Any]) -> bool:
     return not any(isinstance(value, bool | str) for value in values)
 
 
-def fronts(by_label: Mapping[str, Sequence[tuple[float, ...]]], objectives: list[str], ax: Axes | None) -> Axes:
+def fronts(
+    by_label: Mapping[str, Sequence[tuple[float, ...]]], objectives: list[str], ax: Axes | None, joined: bool = True
+) -> Axes:
     if len(objectives) not in (2, 3):
         raise ValueError(f"a front of {len(objectives)} objectives cannot be drawn; to_pandas() has its points")
     flat = len(objectives) == 2
     axes: Any = ax or new_axes(projection=None if flat else "3d")
     for label, points in by_label.items():
         size = 6 if len(points) < 20 else 3
-        axes.plot(*zip(*sorted(points), strict=True), "o-" if flat else "o", markersize=size, label=plain(label))
+        axes.plot(
+            *zip(*sorted(points), strict=True), "o-" if flat and joined else "o", markersize=size, label=plain(label)
+        )
     if not flat:
         # A line down to the floor tells how far back a point lies.
         floor = axes.get_zlim()[0]

@@ -39,11 +39,11 @@ EXTENSIONS = {
 }
 # Only with a known extension: `lamp.on` is a property.
 FILE_NAME = re.compile(
-    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|profeat|rbl|sb|pios|tbn|pnml|jani|umb|drn|tra|f?props?|pctl|csl|txt)",
+    r"(?!.*// )[^\n;<>]*\.(prism|pm|nm|sm|templ|profeat|rbl|sb|pios|tbn|pnml|jani|umb|drn|tra|f?props?|pctl|csl|txt)",
     re.IGNORECASE,
 )
 # The names of models that include no files.
-SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|profeat|sb|pios|tbn|pnml|jani)$", re.IGNORECASE)
+SELF_CONTAINED = re.compile(r"\.(prism|pm|nm|sm|templ|profeat|sb|pios|tbn|pnml|jani)$", re.IGNORECASE)
 EXPLICIT = re.compile(r"\.(umb|drn|tra)$", re.IGNORECASE)
 RANGE = re.compile(r"[-+.\deE\s]+(:[-+.\deE\s]+){1,2}")
 INCLUDE = re.compile(r'//[^\r\n]*|\binclude(?:\s|//[^\r\n]*+)*+"([^"\r\n]*)"|"[^"\r\n]*"')
@@ -132,9 +132,9 @@ def is_sweep(body: Json) -> bool:
 def source_of(body: Json, decode: Decode, file: str) -> str | None:
     """The text that a diagnostic's `file` stands for."""
     model = body["model"]
-    texts: dict[str, Content | None] = {
-        f"<property {number}>": query for number, query in enumerate(body.get("queries", []), 1)
-    }
+    search = body.get("search") or {}
+    queries = [*body.get("queries", []), *search.get("maximize", []), *search.get("minimize", [])]
+    texts: dict[str, Content | None] = {f"<property {number}>": query for number, query in enumerate(queries, 1)}
     texts |= {beside(model["name"], path): text for path, text in model.get("files", {}).items()}
     texts[body.get("properties_name") or "properties"] = body.get("properties")
     texts[model["name"]] = model["source"]

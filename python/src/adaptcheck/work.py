@@ -35,9 +35,10 @@ def list_query(state: State | None, labels: LabelFilter | None, owner: str | Non
 
 
 class Work:
-    """A job or a sweep as it was last seen. `raw` is the server's record of it."""
+    """A job, a sweep or a search as it was last seen. `raw` is the server's record of it."""
 
     kind: ClassVar[str]
+    plural: ClassVar[str]
 
     def __init__(self, transport: Transport, raw: Json, progress: bool | None, body: Json | None = None) -> None:
         self._transport, self._progress, self._body = transport, progress, body
@@ -46,7 +47,7 @@ class Work:
         self.id: str = raw["id"]
         self.name: str = raw["name"]
         self.labels: dict[str, str] = raw.get("labels", {})
-        self._route = f"/v1/{self.kind}s/{self.id}"
+        self._route = f"/v1/{self.plural}/{self.id}"
 
     @property
     def state(self) -> State:
@@ -118,7 +119,7 @@ class Work:
 
 
 class Job(Work):
-    kind = "job"
+    kind, plural = "job", "jobs"
 
     @property
     def files(self) -> dict[str, int]:
@@ -209,7 +210,7 @@ class Job(Work):
 
 
 class Sweep(Work):
-    kind = "sweep"
+    kind, plural = "sweep", "sweeps"
 
     def wait(self, timeout: float | None = None) -> SweepReport:
         """The results, once every point has one. It raises if they all failed, or the sweep was cancelled."""

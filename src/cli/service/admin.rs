@@ -4,12 +4,12 @@ use adaptcheck_check::Diagnostic;
 use uuid::Uuid;
 
 use super::listing::{Listing, Scope};
-use super::remote::{Outcome, say};
+use super::remote::{Outcome, Work, of_any_kind, say};
 use crate::cli::render::terminal;
 use crate::cli::status::Status;
 use crate::service::client::{Client, Connection};
 use crate::service::cluster::{Cluster, Owner, OwnerChange, QueueChange, Worker, WorkerChange};
-use crate::service::record::{Job, Sweep};
+use crate::service::record::Kind;
 
 #[derive(clap::Args)]
 pub struct Admin {
@@ -78,11 +78,8 @@ impl Admin {
 }
 
 fn cancel(client: &Client, id: Uuid) -> Outcome {
-    let state = match client.post::<Sweep>(&format!("/v1/admin/sweeps/{id}/cancel")) {
-        Err(error) if error.code == "not_found" => client.post::<Job>(&format!("/v1/admin/jobs/{id}/cancel"))?.state,
-        sweep => sweep?.state,
-    };
-    say(state.name())
+    let cancel_as = |kind: Kind| client.post::<Work>(&format!("/v1/admin/{}/{id}/cancel", kind.plural()));
+    say(of_any_kind(cancel_as)?.1.state.name())
 }
 
 fn set_paused(client: &Client, owner: Option<String>, paused: bool) -> Result<Cluster, Diagnostic> {

@@ -1,18 +1,22 @@
-//! Prints a list of jobs or sweeps, for their owner or for an administrator.
+//! Prints a list of jobs, sweeps or searches, for their owner or for an administrator.
 
 use adaptcheck_check::Diagnostic;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
 use crate::cli::render::terminal;
-use crate::service::client::{Client, JobList, SweepList};
+use crate::service::client::{Client, JobList, SearchList, SweepList};
 use crate::service::record::{State, Sweep};
+use crate::service::search::Search;
 
 #[derive(clap::Args)]
 pub struct Listing {
     /// List sweeps instead
     #[arg(long)]
     sweeps: bool,
+    /// List searches instead
+    #[arg(long, conflicts_with = "sweeps")]
+    searches: bool,
     /// Only those in this state
     #[arg(long)]
     state: Option<State>,
@@ -52,6 +56,9 @@ impl Listing {
             let (rows, next): (Vec<_>, _) = if self.sweeps {
                 let SweepList { sweeps, next } = client.get(&format!("{prefix}/sweeps{query}"))?;
                 (sweeps.iter().map(|sweep| (json!(sweep), counts(sweep))).collect(), next)
+            } else if self.searches {
+                let SearchList { searches, next } = client.get(&format!("{prefix}/searches{query}"))?;
+                (searches.iter().map(|search| (json!(search), progress(search))).collect(), next)
             } else {
                 let JobList { jobs, next } = client.get(&format!("{prefix}/jobs{query}"))?;
                 (jobs.iter().map(|job| (json!(job), String::new())).collect(), next)
@@ -74,6 +81,15 @@ fn counts(Sweep { points, pending, failed, with_errors, reused, .. }: &Sweep) ->
         text += &format!(", {reused} reused");
     }
     text
+}
+
+fn progress(Search { progress, complete, .. }: &Search) -> String {
+    format!(
+        "  {} checked, {} on the front{}",
+        progress.evaluated,
+        progress.front,
+        if *complete { ", complete" } else { "" }
+    )
 }
 
 fn line(row: &Value, counts: &str, scope: Scope) -> String {

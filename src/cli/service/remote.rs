@@ -112,11 +112,12 @@ struct Display {
     assert: bool,
 }
 
-/// What jobs and sweeps share.
+/// What jobs, sweeps and searches share.
 #[derive(Deserialize)]
-struct Work {
+pub struct Work {
     id: Uuid,
-    state: State,
+    pub state: State,
+    error: Option<Diagnostic>,
     #[serde(default)]
     warnings: Vec<Diagnostic>,
 }
@@ -149,7 +150,8 @@ impl Submit {
         submission.priority = self.priority;
         submission.labels = labels::parse(&self.label.join(","))?;
         let key = self.idempotency_key.unwrap_or_else(|| Uuid::now_v7().into());
-        let Work { id, state, warnings } = match client.submit(&format!("/v1/{}s", kind.name()), &submission, &key) {
+        let Work { id, state, warnings, .. } = match client.submit(&format!("/v1/{}", kind.plural()), &submission, &key)
+        {
             Ok(work) => work,
             Err(error) => return self.display.refuse(&error, Some(&request)),
         };
@@ -183,7 +185,9 @@ impl Results {
         }
         match (kind_of(&client, id)?, self.witness) {
             (kind, None) => self.display.show(&client, kind, id, None),
-            (Kind::Sweep, Some(_)) => Err(Diagnostic::new("not_found", "a sweep has no witnesses")),
+            (kind @ (Kind::Sweep | Kind::Search), Some(_)) => {
+                Err(Diagnostic::new("not_found", format!("a {} has no witnesses", kind.name())))
+            }
             (Kind::Job, Some(index)) => {
                 let route = route(Kind::Job, id);
                 self.display.await_end(&client, &route)?;
@@ -232,6 +236,7 @@ impl Display {
         match kind {
             Kind::Job => self.show_job(client.get(&route)?, request),
             Kind::Sweep => self.show_sweep(client, &route),
+            Kind::Search => self.show_search(client, &route),
         }
     }
 
@@ -290,6 +295,14 @@ impl Display {
         Ok(status)
     }
 
+    fn show_search(&self, client: &Client, route: &str) -> Outcome {
+        match client.get::<Work>(route)?.error {
+            Some(error) => self.refuse(&error, None),
+            None if self.json => copy(client, &format!("{route}/front")).and_then(|()| say("")),
+            None => copy(client, &format!("{route}/front.csv")).map(|()| Status::Answered),
+        }
+    }
+
     fn refuse(&self, error: &Diagnostic, request: Option<&Request>) -> Outcome {
         output::refuse(error, request, self.json);
         Ok(status_of(error))
@@ -308,14 +321,24 @@ fn for_each_point(client: &Client, route: &str, filter: &str, mut visit: impl Fn
 }
 
 fn route(kind: Kind, id: Uuid) -> String {
-    format!("/v1/{}s/{id}", kind.name())
+    format!("/v1/{}/{id}", kind.plural())
 }
 
 fn kind_of(client: &Client, id: Uuid) -> Result<Kind, Diagnostic> {
-    match client.get::<Work>(&route(Kind::Sweep, id)) {
-        Err(error) if error.code == "not_found" => Ok(Kind::Job),
-        found => found.map(|_| Kind::Sweep),
+    // Reading a job fetches its report, and what is neither of the others may as well be taken for one.
+    let probe = |kind| if kind == Kind::Job { Ok(()) } else { client.get::<Work>(&route(kind, id)).map(drop) };
+    of_any_kind(probe).map(|(kind, ())| kind)
+}
+
+/// Makes a call for each kind of work in turn, until one finds it.
+pub fn of_any_kind<T>(call: impl Fn(Kind) -> Result<T, Diagnostic>) -> Result<(Kind, T), Diagnostic> {
+    for kind in [Kind::Sweep, Kind::Search] {
+        match call(kind) {
+            Err(error) if error.code == "not_found" => {}
+            found => return found.map(|answer| (kind, answer)),
+        }
     }
+    call(Kind::Job).map(|answer| (Kind::Job, answer))
 }
 
 /// Prints a command's whole answer, or a line of it.

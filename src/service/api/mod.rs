@@ -6,6 +6,7 @@ mod monitoring;
 mod operations;
 mod results;
 mod revocation;
+mod searches;
 mod validation;
 
 use std::sync::{Arc, Mutex};
@@ -28,6 +29,7 @@ use super::limits::Limits;
 use super::lock;
 use super::packed::Packed;
 use super::record::{Job, Kind, Record, State};
+use super::search::SearchOptions;
 use super::store::{Admission, Filter, Retry, Store, Topic};
 use super::submission::{Input, NewLimits, Prepared, Submission};
 use validation::Validators;
@@ -192,6 +194,7 @@ impl Caller {
             return Ok(admission);
         }
         if !job.replaces_cached
+            && job.kind != Kind::Search
             && let Some(admission) = store.reuse(&job).await?
         {
             return Ok(admission);
@@ -264,14 +267,16 @@ impl Caller {
     /// What was submitted, with the limits that it runs under. A sweep's list of points is left out.
     pub async fn submission(&self, kind: Kind, id: Uuid) -> Result<Submission> {
         let input = self.input(kind, id).await?;
-        let Input { request, grid, only, operation, statistics, .. } = blocking(move || Ok(input.parse()?)).await?;
+        let Input { request, grid, only, operation, statistics, search, .. } = blocking(move || Ok(input.parse()?)).await?;
+        let (search, ranges) = search.map(SearchOptions::of).unzip();
         let job = self.read(kind, id).await?.job;
         let priority = Some(job.priority).filter(|&priority| priority != 0);
         Ok(Submission {
             priority,
             labels: job.labels,
             operation,
-            ..Submission::new(request, grid, only).with_statistics(statistics)
+            search,
+            ..Submission::new(request, ranges.unwrap_or(grid), only).with_statistics(statistics)
         })
     }
 
@@ -292,11 +297,18 @@ impl Caller {
     /// Runs a sweep's failed points again, and those that a cancel left out.
     pub async fn retry(&self, id: Uuid, limits: NewLimits) -> Result<Record> {
         let input = if limits == NewLimits::default() { None } else { Some(self.input_with(id, limits).await?) };
-        match self.api.store.retry(&self.owner, id, input.as_ref(), self.max_unfinished(Kind::Sweep)).await? {
-            Retry::NotFound => Err(missing(Kind::Sweep)),
-            Retry::StillRunning => Err(Fault::Conflict.error("not_finished", "the sweep has not ended yet")),
-            Retry::QueueFull => Err(self.queue_full(Kind::Sweep)),
-            Retry::Done => self.read(Kind::Sweep, id).await,
+        let verdict = self.api.store.retry(&self.owner, id, input.as_ref(), self.max_unfinished(Kind::Sweep)).await?;
+        self.queued_again(Kind::Sweep, id, verdict).await
+    }
+
+    async fn queued_again(&self, kind: Kind, id: Uuid, verdict: Retry) -> Result<Record> {
+        match verdict {
+            Retry::NotFound => Err(missing(kind)),
+            Retry::StillRunning => {
+                Err(Fault::Conflict.error("not_finished", format!("the {} has not ended yet", kind.name())))
+            }
+            Retry::QueueFull => Err(self.queue_full(kind)),
+            Retry::Done => self.read(kind, id).await,
         }
     }
 
@@ -338,14 +350,14 @@ impl Caller {
     fn max_unfinished(&self, kind: Kind) -> u64 {
         match kind {
             Kind::Job => self.limits().max_queued_jobs,
-            Kind::Sweep => self.limits().max_queued_sweeps,
+            Kind::Sweep | Kind::Search => self.limits().max_queued_sweeps,
         }
     }
 
     fn queue_full(&self, kind: Kind) -> Error {
-        let (most, kind) = (self.max_unfinished(kind), kind.name());
+        let (most, kind) = (self.max_unfinished(kind), if kind == Kind::Job { "jobs" } else { "sweeps and searches" });
         Fault::QueueFull
-            .error("queue_full", format!("you have {most} unfinished {kind}s, the most that this server allows"))
+            .error("queue_full", format!("you have {most} unfinished {kind}, the most that this server allows"))
     }
 }
 

@@ -1,5 +1,7 @@
 //! The engine process itself.
 
+mod search;
+
 use std::io::{self, Read, Write};
 use std::process::{ExitCode, exit};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -7,6 +9,7 @@ use std::sync::{Mutex, MutexGuard, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use adaptcheck_check::search::Evaluator;
 use adaptcheck_check::{Constants, Diagnostic, Grid, LogReport, Observer, Options, Progress, Report, Session};
 
 use super::following::Following;
@@ -57,6 +60,8 @@ struct Sweep {
     pace: Pace,
     /// Made for the first point, so that whatever goes wrong in making it is the failure of a point.
     session: Option<Result<Session, Diagnostic>>,
+    /// A search has this in place of a session.
+    evaluator: Option<Evaluator>,
 }
 
 pub fn main() -> ExitCode {
@@ -143,11 +148,11 @@ fn obey(
         Order::Open(capacity) => {
             let input = input(capacity)?;
             let (confined, threads) = (watchdog.lock().confined, input.request.options.threads);
-            *sweep = Some(Sweep { input, confined, threads, pace: Pace::default(), session: None });
+            *sweep = Some(Sweep { input, confined, threads, pace: Pace::default(), session: None, evaluator: None });
             Ok(verdict(Ok(())))
         }
         Order::Points { indices, chunk_start, slice } => {
-            let Sweep { input, confined, threads, pace, session } = sweep.as_mut().ok_or_else(unexpected)?;
+            let Sweep { input, confined, threads, pace, session, .. } = sweep.as_mut().ok_or_else(unexpected)?;
             watchdog.lock().confined = *confined;
             let constants_at = locate(&input.grid, attachment, chunk_start)?;
             let (started, mut batches) = (Instant::now(), Batches::default());
@@ -180,6 +185,10 @@ fn obey(
             }
             Ok(batches.pack())
         }
+        Order::Designs => {
+            let Sweep { input, evaluator, .. } = sweep.as_mut().ok_or_else(unexpected)?;
+            search::evaluate(input, evaluator, &attachment.ok_or_else(unexpected)?, watchdog)
+        }
         Order::Yield => Err(io::Error::other("an order to yield came out of turn")),
         Order::GiveUp { index, chunk_start, error } => {
             let constants =
@@ -193,6 +202,9 @@ fn obey(
 
 /// A bad point fails alone, so a sweep is refused only if the fault seems to lie with all of them.
 fn validate(input: &Input, samples: Vec<Constants>, exhaustive: bool) -> Result<(), Diagnostic> {
+    if let Some(settings) = &input.search {
+        return Evaluator::new(&input.request, settings)?.validate();
+    }
     let mut session = input.session()?;
     let mut first = None;
     for sample in samples {

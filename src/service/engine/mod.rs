@@ -55,8 +55,10 @@ pub enum Order {
     Feed { capacity: Capacity, timeout: Duration },
     /// Checks the attached input, or runs its operation.
     Check(Capacity),
-    /// Makes the attached input the sweep that `Points` works on.
+    /// Makes the attached input the sweep that `Points` works on, or the search that `Designs` works on.
     Open(Capacity),
+    /// Evaluates the attached chunk of a search, and replies with a list of outcomes.
+    Designs,
     /// Checks points in turn until `slice` has passed, and at least one. The chunk's list, if any, is attached.
     Points { indices: Vec<u64>, chunk_start: u64, slice: Duration },
     /// Ends a running `Points` after its current point. It has no reply, and does nothing at other times.
@@ -69,7 +71,7 @@ pub enum Order {
 pub enum Outcome {
     Accepted,
     Refused(Diagnostic),
-    /// The answer to a call, or the events of a monitor, are attached.
+    /// The answer to a call or to `Designs`, or the events of a monitor, are attached.
     Replied,
     /// The report is attached if there is one, then a witness for each place, and then so many parts of each file.
     Answered {

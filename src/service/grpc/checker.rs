@@ -7,12 +7,14 @@ use uuid::Uuid;
 use super::messages::{csv_parts, in_parts, job, variant};
 use super::pb::{self, checker_server::Checker, witness_request::Of};
 use super::report::list;
+use super::search::front_parts;
 use super::witness::witness_parts;
 use crate::service::api::{Admin, Caller, ListQuery, Page, PointQuery, parse_id, parse_wait};
 use crate::service::call::{Call, SimulatorRequest, Validation};
 use crate::service::cluster::{OwnerChange, QueueChange, WorkerChange};
 use crate::service::error::{Error, Result};
 use crate::service::record::{Kind, Place, Record};
+use crate::service::search::SearchLimits;
 use crate::service::store::Wanted;
 use crate::service::submission::NewLimits;
 
@@ -30,6 +32,9 @@ impl Checker for Service {
     type WatchSweepStream = Answers<pb::Sweep>;
     type StreamSweepResultsStream = Answers<pb::Point>;
     type GetSweepCsvStream = Answers<pb::CsvPart>;
+    type WatchSearchStream = Answers<pb::Search>;
+    type GetFrontStream = Answers<pb::FrontPart>;
+    type GetFrontCsvStream = Answers<pb::CsvPart>;
 
     async fn submit_job(&self, request: Request<pb::SubmitRequest>) -> Answer<pb::Job> {
         one(job(submit(Kind::Job, request).await?)?)
@@ -187,6 +192,55 @@ impl Checker for Service {
         many(caller.csv(id).await?.map_ok(|text| stream::iter(csv_parts(&text)).map(Ok)).try_flatten())
     }
 
+    async fn submit_search(&self, request: Request<pb::SubmitRequest>) -> Answer<pb::Search> {
+        one(submit(Kind::Search, request).await?.into())
+    }
+
+    async fn get_search(&self, request: Request<pb::GetRequest>) -> Answer<pb::Search> {
+        one(get(Kind::Search, request).await?.into())
+    }
+
+    async fn watch_search(&self, request: Request<pb::Id>) -> Answer<Answers<pb::Search>> {
+        let (caller, id) = identify(Kind::Search, request)?;
+        many(caller.watch(Kind::Search, id).await?.map_ok(Into::into))
+    }
+
+    async fn list_searches(&self, request: Request<pb::ListRequest>) -> Answer<pb::SearchList> {
+        search_list(page(Kind::Search, request).await?)
+    }
+
+    async fn cancel_search(&self, request: Request<pb::Id>) -> Answer<pb::Search> {
+        let (caller, id) = identify(Kind::Search, request)?;
+        one(caller.cancel(Kind::Search, id).await?.into())
+    }
+
+    async fn resume_search(&self, request: Request<pb::ResumeRequest>) -> Answer<pb::Search> {
+        let (caller, pb::ResumeRequest { id, evaluations, timeout }) = open(request)?;
+        one(caller.resume(parse_id(Kind::Search, &id)?, SearchLimits { evaluations, timeout }).await?.into())
+    }
+
+    async fn set_search_priority(&self, request: Request<pb::PriorityRequest>) -> Answer<pb::Search> {
+        one(set_priority(Kind::Search, request).await?.into())
+    }
+
+    async fn delete_search(&self, request: Request<pb::Id>) -> Answer<pb::Deleted> {
+        delete(Kind::Search, request).await
+    }
+
+    async fn get_search_submission(&self, request: Request<pb::Id>) -> Answer<pb::Submission> {
+        submission(Kind::Search, request).await
+    }
+
+    async fn get_front(&self, request: Request<pb::Id>) -> Answer<Answers<pb::FrontPart>> {
+        let (caller, id) = identify(Kind::Search, request)?;
+        many(stream::iter(front_parts(caller.front(id).await?)).map(Ok))
+    }
+
+    async fn get_front_csv(&self, request: Request<pb::Id>) -> Answer<Answers<pb::CsvPart>> {
+        let (caller, id) = identify(Kind::Search, request)?;
+        many(stream::iter(csv_parts(&caller.front(id).await?.to_csv())).map(Ok))
+    }
+
     async fn get_cluster(&self, request: Request<pb::ClusterRequest>) -> Answer<pb::Cluster> {
         one(open_as_admin(request)?.0.cluster().await?.into())
     }
@@ -220,6 +274,14 @@ impl Checker for Service {
 
     async fn cancel_any_sweep(&self, request: Request<pb::Id>) -> Answer<pb::Sweep> {
         one(cancel_any(Kind::Sweep, request).await?.into())
+    }
+
+    async fn list_all_searches(&self, request: Request<pb::ListAllRequest>) -> Answer<pb::SearchList> {
+        search_list(page_of_all(Kind::Search, request).await?)
+    }
+
+    async fn cancel_any_search(&self, request: Request<pb::Id>) -> Answer<pb::Search> {
+        one(cancel_any(Kind::Search, request).await?.into())
     }
 }
 
@@ -280,6 +342,10 @@ fn job_list(Page { items, next }: Page<Record, Uuid>) -> Answer<pb::JobList> {
 
 fn sweep_list(Page { items, next }: Page<Record, Uuid>) -> Answer<pb::SweepList> {
     one(pb::SweepList { sweeps: list(items), next: next.map(String::from) })
+}
+
+fn search_list(Page { items, next }: Page<Record, Uuid>) -> Answer<pb::SearchList> {
+    one(pb::SearchList { searches: list(items), next: next.map(String::from) })
 }
 
 async fn set_priority(kind: Kind, request: Request<pb::PriorityRequest>) -> Result<Record> {

@@ -108,6 +108,7 @@ impl TryFrom<pb::Submission> for Submission {
             priority: message.priority,
             labels: message.labels,
             operation: message.operation.map(TryInto::try_into).transpose()?,
+            search: message.search.map(TryInto::try_into).transpose()?,
             options: JobOptions {
                 engine,
                 precision,
@@ -170,6 +171,7 @@ impl From<Submission> for pb::Submission {
             priority: submission.priority,
             labels: submission.labels,
             operation: submission.operation.map(Into::into),
+            search: submission.search.map(Into::into),
             options: Some(pb::Options {
                 engine,
                 precision,

@@ -6,6 +6,7 @@ mod logs;
 mod messages;
 mod operation;
 mod report;
+mod search;
 mod simulation;
 mod status;
 #[cfg(test)]

@@ -26,7 +26,7 @@ impl<S: Sync> FromRequestParts<S> for Admin {
 #[into_params(parameter_in = Query)]
 pub struct Whose {
     /// Only this owner's work.
-    owner: Option<String>,
+    pub(super) owner: Option<String>,
 }
 
 /// Get the workers with what each runs, and the owners with what each uses.

@@ -71,6 +71,9 @@ pub struct Upload {
     /// A JSON object.
     #[schema(nullable = false)]
     operation: Option<String>,
+    /// A JSON object.
+    #[schema(nullable = false)]
+    search: Option<String>,
 }
 
 pub async fn receive(request: Request, limits: &Limits) -> Result<Received> {
@@ -185,9 +188,15 @@ fn json<T: DeserializeOwned>(what: &str, bytes: &[u8]) -> Result<T> {
 }
 
 fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
-    for (name, least) in
-        [("model", 1), ("properties", 0), ("options", 0), ("language", 0), ("priority", 0), ("operation", 0)]
-    {
+    for (name, least) in [
+        ("model", 1),
+        ("properties", 0),
+        ("options", 0),
+        ("language", 0),
+        ("priority", 0),
+        ("operation", 0),
+        ("search", 0),
+    ] {
         match parts.iter().filter(|part| part.name == name).count() {
             count if count < least => return Err(invalid(format!("the form has no part `{name}`"))),
             2.. => return Err(invalid(format!("the form has several parts `{name}`"))),
@@ -212,6 +221,7 @@ fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
             "language" => submission.model.language = Some(text.trim().parse().map_err(invalid)?),
             "priority" => submission.priority = Some(json("the part `priority`", text.as_bytes())?),
             "operation" => submission.operation = Some(json("the part `operation`", text.as_bytes())?),
+            "search" => submission.search = Some(json("the part `search`", text.as_bytes())?),
             "labels" => submission.labels.append(&mut labels::parse(text.trim())?),
             "options" => submission.options = json("the part `options`", text.as_bytes())?,
             "constants" if text.trim_start().starts_with('{') => {
@@ -220,7 +230,7 @@ fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
             "constants" => {
                 for assignment in assignments(&text) {
                     let (name, value) = assignment.map_err(invalid)?;
-                    let is_list = kind == Kind::Sweep && value.starts_with('[') && !has_arrays(&submission.model);
+                    let is_list = kind != Kind::Job && value.starts_with('[') && !has_arrays(&submission.model);
                     let values = if is_list {
                         Axis::parse_with_lists(value)?.into()
                     } else {
@@ -234,7 +244,7 @@ fn form(mut parts: Vec<Part>, kind: Kind) -> Result<Submission> {
             _ => {
                 return Err(invalid(format!(
                     "the part `{name}` is not one of model, properties, file, query, constants, options, language, \
-                    priority, labels, operation"
+                    priority, labels, operation, search"
                 )));
             }
         }

@@ -1,4 +1,4 @@
-//! What the routes of jobs and of sweeps have in common.
+//! What the routes of jobs, sweeps and searches have in common.
 
 use std::time::Duration;
 
@@ -130,7 +130,7 @@ pub async fn submit<View: From<Record> + Serialize>(
 /// The answer to a request that queued work, and waited up to `wait` for it.
 pub fn submitted<View: From<Record> + Serialize>(kind: Kind, record: Record, wait: Duration) -> Response {
     let status = if record.job.state.has_ended() && !wait.is_zero() { StatusCode::OK } else { StatusCode::ACCEPTED };
-    let location = format!("/v1/{}s/{}", kind.name(), record.job.id);
+    let location = format!("/v1/{}/{}", kind.plural(), record.job.id);
     (status, [(header::LOCATION, location)], view::<View>(record)).into_response()
 }
 

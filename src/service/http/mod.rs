@@ -8,6 +8,7 @@ mod jobs;
 mod openapi;
 mod operations;
 mod problem;
+mod searches;
 mod sweeps;
 mod warnings;
 mod web;
@@ -26,6 +27,7 @@ use axum::routing::{get, post};
 pub use calls::Priority;
 pub use jobs::JobList;
 pub use problem::Problem;
+pub use searches::SearchList;
 pub use sweeps::{PointPage, SweepList};
 
 use super::error::{Error, Fault, Result};
@@ -54,6 +56,7 @@ pub fn router(server: Arc<Server>) -> Router {
         .route("/v1/sweeps/{id}/results.csv", get(sweeps::csv))
         .route("/v1/jobs/{id}/priority", post(jobs::prioritise))
         .route("/v1/sweeps/{id}/priority", post(sweeps::prioritise))
+        .merge(searches::routes())
         .route("/v1/admin/cluster", get(admin::cluster))
         .route("/v1/admin/queue", post(admin::change_queue))
         .route("/v1/admin/owners", post(admin::change_owner))

@@ -7,7 +7,7 @@ use axum::response::IntoResponse;
 use serde_json::{Value, json};
 use utoipa::OpenApi;
 
-use super::{Problem, admin, files, jobs, operations, problem, sweeps};
+use super::{Problem, admin, files, jobs, operations, problem, searches, sweeps};
 use crate::service::packed::to_json;
 
 #[derive(OpenApi)]
@@ -55,7 +55,8 @@ use crate::service::packed::to_json;
 )]
 struct Derived;
 
-static DOCUMENT: LazyLock<Value> = LazyLock::new(|| complete(json!(Derived::openapi())));
+static DOCUMENT: LazyLock<Value> =
+    LazyLock::new(|| complete(json!(Derived::openapi().merge_from(searches::Document::openapi()))));
 
 /// The names of the query parameters that a route takes.
 pub fn query_parameters(route: &str, method: &Method) -> Vec<&'static str> {
@@ -79,8 +80,9 @@ fn complete(mut document: Value) -> Value {
         for operation in operations.as_object_mut().into_iter().flat_map(|operations| operations.values_mut()) {
             let owned = path.starts_with("/v1/");
             let has_body = operation.get("requestBody").is_some();
-            let submits = has_body && (path == "/v1/jobs" || path == "/v1/sweeps" || path.ends_with("/derive"));
-            let retries = path.ends_with("/retry");
+            let submits = has_body
+                && (["/v1/jobs", "/v1/sweeps", "/v1/searches"].contains(&path.as_str()) || path.ends_with("/derive"));
+            let retries = path.ends_with("/retry") || path.ends_with("/resume");
             let refusals = [
                 ("400", owned, "The request cannot be read."),
                 ("401", owned, "The token is missing, unknown, revoked or expired."),

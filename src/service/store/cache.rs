@@ -45,7 +45,7 @@ impl Store {
             Kind::Job => {
                 "INSERT INTO witnesses (job_id, place, witness) SELECT $1, place, witness FROM witnesses WHERE job_id = $2"
             }
-            Kind::Sweep => {
+            Kind::Sweep | Kind::Search => {
                 "INSERT INTO batches (job_id, first_point, last_point, failed, partly_answered, results)
                 SELECT $1, first_point, last_point, failed, partly_answered, results FROM batches WHERE job_id = $2"
             }

@@ -13,15 +13,20 @@ use super::{Batch, Dialect, Result, Session, Statement, Store, Topic, bytes, cor
 use crate::service::labels::{self, Labels};
 use crate::service::packed::{Packed, to_json};
 use crate::service::record::{Job, Kind, Place, Record, State, Timestamp};
+use crate::service::search::NewSearch;
 
 const COLUMNS: &str = "id, state, name, created_at, started_at, finished_at, copy_of, attempts, swept, points,
     succeeded, failed, error, priority, labels, partly_answered, reused, operation, files,
-    CASE WHEN kind = 'job' AND state = 'running' THEN (SELECT progress FROM tasks WHERE job_id = jobs.id) END AS progress";
+    CASE WHEN kind = 'job' AND state = 'running' THEN (SELECT progress FROM tasks WHERE job_id = jobs.id) END AS progress,
+    CASE WHEN kind = 'sweep' THEN (SELECT status FROM searches WHERE job_id = jobs.id) END AS search";
+
+/// The column `kind` of a row of `jobs`, which tells a search from a sweep.
+pub(super) const KIND: &str = "CASE WHEN jobs.kind = 'sweep' THEN coalesce(operation, 'sweep') ELSE 'job' END AS kind";
 
 /// More than can be under way at once, since each holds a connection.
 const CONCURRENT_SUBMISSIONS: u64 = 500;
 
-/// A job or a sweep, ready to be stored.
+/// A job, a sweep or a search, ready to be stored.
 #[derive(Clone, Debug)]
 pub struct NewJob {
     pub kind: Kind,
@@ -51,8 +56,9 @@ pub struct NewJob {
     pub model_key: Option<String>,
     /// The results that earlier sweeps already have.
     pub reused: Vec<Batch>,
-    /// The name of a job's operation.
+    /// The name of a job's operation, or `search`.
     pub operation: Option<&'static str>,
+    pub search: Option<NewSearch>,
 }
 
 /// Which work a list shows.
@@ -118,6 +124,9 @@ impl Store {
         if new.kind == Kind::Sweep {
             self.enqueue_chunks(&mut transaction, id, new.points.div_ceil(new.chunk_size)).await?;
         }
+        if let Some(search) = &new.search {
+            self.add_search(&mut transaction, id, search).await?;
+        }
         transaction.commit().await?;
         self.notifications.send(Topic::Work);
         Ok(Admission::Stored(id))
@@ -142,7 +151,7 @@ impl Store {
             self,
             &self.dialect.chain(insert, &steps.into_iter().flatten().collect::<Vec<_>>()),
             id.to_string(),
-            new.kind.name(),
+            new.kind.queued_as().name(),
             &new.owner,
             &new.name,
             &new.fingerprint,
@@ -172,7 +181,7 @@ impl Store {
     ) -> Result<u64> {
         let text = match kind {
             Kind::Job => "SELECT count(*) AS n FROM tasks WHERE owner = $1 AND kind = 'job'",
-            Kind::Sweep => {
+            Kind::Sweep | Kind::Search => {
                 "SELECT count(*) AS n FROM jobs WHERE owner = $1 AND kind = 'sweep' AND state IN ('queued', 'running')"
             }
         };
@@ -181,7 +190,7 @@ impl Store {
             return Ok(unfinished);
         }
         let lock = "SELECT 1 FROM pg_advisory_xact_lock(hashtext($1), hashtext($2))";
-        sql!(self, lock, kind.name(), owner).execute(&mut *transaction).await?;
+        sql!(self, lock, kind.queued_as().name(), owner).execute(&mut *transaction).await?;
         count(&sql!(self, text, owner).fetch_one(&mut *transaction).await?, "n")
     }
 
@@ -202,7 +211,7 @@ impl Store {
 
     /// Looks up by id alone. Given the owner too, a planner with old statistics may walk all of the owner's jobs.
     async fn select(&self, columns: &str, owner: &str, kind: Kind, id: Uuid) -> Result<Option<AnyRow>> {
-        let text = format!("SELECT owner, kind, {columns} FROM jobs WHERE id = $1");
+        let text = format!("SELECT owner, {KIND}, {columns} FROM jobs WHERE id = $1");
         owned(sql!(self, &text, id.to_string()).fetch_optional(&self.reader).await?, owner, kind)
     }
 
@@ -214,13 +223,19 @@ impl Store {
         kind: Kind,
         id: Uuid,
     ) -> Result<Option<AnyRow>> {
-        let text = "SELECT owner, kind, state, points, chunk_size, succeeded FROM jobs WHERE id = $1 {lock}";
-        owned(sql!(self, text, id.to_string()).fetch_optional(&mut *transaction).await?, owner, kind)
+        let text =
+            format!("SELECT owner, {KIND}, state, points, chunk_size, succeeded FROM jobs WHERE id = $1 {{lock}}");
+        owned(sql!(self, &text, id.to_string()).fetch_optional(&mut *transaction).await?, owner, kind)
     }
 
     /// The newest first, without reports.
     pub async fn list(&self, kind: Kind, filter: &Filter, limit: u32) -> Result<Vec<Record>> {
         let mut conditions = filter.state.map(|state| format!("AND state = '{}'", state.name())).unwrap_or_default();
+        conditions += match kind {
+            Kind::Job => "",
+            Kind::Sweep => " AND operation IS NULL",
+            Kind::Search => " AND operation IS NOT NULL",
+        };
         // Unlike LIKE, `replace` has no wildcards and minds the case in both databases.
         let of_owner = filter.owner.iter().map(|owner| ("owner = $?", owner));
         let of_labels = filter.labels.iter().map(|pattern| ("replace(labels, $?, '') <> labels", pattern));
@@ -232,8 +247,13 @@ impl Store {
         let text = format!(
             "SELECT owner, {COLUMNS} FROM jobs WHERE kind = $1 AND id < $2 {conditions} ORDER BY id DESC LIMIT $3"
         );
-        let mut select =
-            sql!(self, &text, kind.name(), filter.before.unwrap_or(Uuid::max()).to_string(), i64::from(limit));
+        let mut select = sql!(
+            self,
+            &text,
+            kind.queued_as().name(),
+            filter.before.unwrap_or(Uuid::max()).to_string(),
+            i64::from(limit)
+        );
         for argument in arguments {
             select.0 = select.0.bind(argument);
         }
@@ -370,5 +390,6 @@ fn record(row: &AnyRow) -> Result<Record> {
         failed: count(row, "failed")?,
         partly_answered: count(row, "partly_answered")?,
         reused: count(row, "reused")?,
+        search: json(row, "search")?,
     })
 }

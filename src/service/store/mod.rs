@@ -18,6 +18,7 @@ mod notifications;
 mod pool;
 mod queue;
 mod scheduling;
+mod searches;
 mod statistics;
 mod sweeps;
 #[cfg(test)]
@@ -73,6 +74,11 @@ const MIGRATIONS: &[(&str, &str, &str)] = &[
         "files",
         include_str!("../../../migrations/postgres/0005_files.sql"),
         include_str!("../../../migrations/sqlite/0005_files.sql"),
+    ),
+    (
+        "searches",
+        include_str!("../../../migrations/postgres/0006_searches.sql"),
+        include_str!("../../../migrations/sqlite/0006_searches.sql"),
     ),
 ];
 

@@ -18,7 +18,9 @@ use crate::service::packed::{Packed, to_json};
 use crate::service::record::{Kind, Place, State};
 
 /// The columns that a `Claim` is read from.
-const CLAIM: &str = "id, attempt, job_id, kind, chunk, failures, last_failure, owner, lane,
+const CLAIM: &str = "id, attempt, job_id, chunk, failures, last_failure, owner, lane,
+    CASE WHEN kind = 'job' THEN 'job'
+        ELSE coalesce((SELECT operation FROM jobs WHERE jobs.id = job_id), 'sweep') END AS kind,
     coalesce(claimed_at, queued_at) AS since,
     CASE WHEN kind = 'job' AND attempt = 1 THEN (SELECT input FROM jobs WHERE jobs.id = job_id) END AS input,
     CASE WHEN kind = 'sweep' THEN (SELECT state FROM jobs WHERE jobs.id = job_id) END AS sweep_state";
@@ -53,7 +55,7 @@ pub struct Claim {
     since: i64,
     /// A single job's input, on its first attempt. A quick job then needs no call to `start`.
     pub input: Option<Packed>,
-    /// Whether the task is a chunk of a sweep that is already marked as running.
+    /// Whether the task belongs to a sweep or a search that is already marked as running.
     pub is_under_way: bool,
 }
 

@@ -85,7 +85,10 @@ impl Store {
         let text = format!(
             "INSERT INTO outcomes (kind, state, bucket, shard, total, millis) VALUES ($1, $2, $3, $4, 1, $5) {ADD_OUTCOME}"
         );
-        sql!(self, &text, kind.name(), outcome, bucket, shard, millis as i64).execute(&mut *transaction).await.map(drop)
+        sql!(self, &text, kind.queued_as().name(), outcome, bucket, shard, millis as i64)
+            .execute(&mut *transaction)
+            .await
+            .map(drop)
     }
 
     pub async fn queue(&self, kind: Kind) -> Result<Queue> {

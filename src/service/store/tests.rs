@@ -119,6 +119,7 @@ fn job(owner: &str) -> NewJob {
         priority: 0,
         memory: 0,
         operation: None,
+        search: None,
     }
 }
 

@@ -6,7 +6,7 @@ use sqlx::Row;
 use sqlx::any::AnyRow;
 use uuid::Uuid;
 
-use super::jobs::{id, kind};
+use super::jobs::{KIND, id, kind};
 use super::{Result, Store, Topic, bytes, count, millis};
 use crate::service::record::{Kind, Timestamp};
 
@@ -86,10 +86,11 @@ impl Store {
             FROM workers WHERE seen_at + lease + $1 >= {now} ORDER BY name";
         let rows = sql!(self, text, millis(REMEMBERED)).fetch_all(&self.reader).await?;
         let mut workers = rows.iter().map(worker_status).collect::<Result<Vec<_>>>()?;
-        let text =
-            "SELECT worker, job_id, tasks.kind, tasks.owner, name, chunk, coalesce(claimed_at, queued_at) AS since
-            FROM tasks JOIN jobs ON jobs.id = job_id WHERE worker IS NOT NULL ORDER BY tasks.id";
-        for row in sql!(self, text).fetch_all(&self.reader).await? {
+        let text = format!(
+            "SELECT worker, job_id, {KIND}, tasks.owner, name, chunk, coalesce(claimed_at, queued_at) AS since
+            FROM tasks JOIN jobs ON jobs.id = job_id WHERE worker IS NOT NULL ORDER BY tasks.id"
+        );
+        for row in sql!(self, &text).fetch_all(&self.reader).await? {
             let holder: String = row.try_get("worker")?;
             if let Some(worker) = workers.iter_mut().find(|worker| worker.profile.name == holder) {
                 worker.running.push(running_task(&row)?);

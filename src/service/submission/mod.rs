@@ -20,9 +20,10 @@ use super::labels::Labels;
 use super::operation::Operation;
 use super::packed::to_json;
 use super::record::Kind;
+use super::search::SearchOptions;
 use crate::arguments::parse_size;
 
-/// The body of a job or a sweep.
+/// The body of a job, a sweep or a search.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({
@@ -41,7 +42,8 @@ pub struct Submission {
     /// Single properties, answered after those of the file.
     #[serde(default)]
     pub queries: Vec<String>,
-    /// Values for constants. In a sweep, a list or a `low:step:high` string is an axis of the grid.
+    /// Values for constants. In a sweep, a list or a `low:step:high` string is an axis of the grid. In a search, it is
+    /// searched.
     #[serde(default)]
     pub constants: BTreeMap<String, Values>,
     /// The points of a sweep, instead of a grid. Each sets the same constants.
@@ -61,6 +63,9 @@ pub struct Submission {
     /// What a job does in place of a plain check.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub operation: Option<Operation>,
+    /// What a search looks for, and how.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<SearchOptions>,
 }
 
 /// The limits that a retry changes. One that is absent stays as it was.
@@ -119,7 +124,7 @@ pub struct JobOptions {
     pub max_tokens: Option<u32>,
     /// In bytes.
     pub max_memory: Option<u64>,
-    /// In seconds, for the job or for each point of the sweep.
+    /// In seconds, for the job, for each point of the sweep, or for each design of the search.
     pub timeout: Option<f64>,
     /// The most steps or decisions that a witness lists. With 0, and in a sweep, there are no witnesses.
     pub witness_limit: Option<u32>,
@@ -224,6 +229,7 @@ impl Submission {
             priority: None,
             labels: Labels::new(),
             operation: None,
+            search: None,
             options: JobOptions {
                 engine: Some(options.engine),
                 precision: Some(options.precision),
@@ -254,8 +260,8 @@ impl Submission {
     /// A warning for each field that is allowed, but has no effect on work of this kind.
     pub fn ignored_fields(&self, kind: Kind) -> Vec<Diagnostic> {
         let mut reasons = Vec::new();
-        if kind == Kind::Sweep && self.options.witness_limit.is_some_and(|limit| limit > 0) {
-            reasons.push("`witness_limit` is ignored: a sweep has no witnesses".to_owned());
+        if kind != Kind::Job && self.options.witness_limit.is_some_and(|limit| limit > 0) {
+            reasons.push(format!("`witness_limit` is ignored: a {} has no witnesses", kind.name()));
         }
         let JobOptions { confidence, error, seed, max_steps, .. } = self.options;
         if self.options.statistics().is_none() && (confidence.or(error).is_some() || seed.or(max_steps).is_some()) {

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use adaptcheck_check::search::Settings;
 use adaptcheck_check::{Axis, Constant, Constants, Diagnostic, Grid, Options, Request, Session, Statistics, Text};
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +14,7 @@ use crate::service::limits::Limits;
 use crate::service::operation::Operation;
 use crate::service::packed::{Packed, to_json};
 use crate::service::record::Kind;
+use crate::service::search::NewSearch;
 use crate::service::store::NewJob;
 
 const DEFAULT_MODEL_NAME: &str = "model.prism";
@@ -45,6 +47,9 @@ pub struct Input {
     /// Present just if the engine is the statistical one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub statistics: Option<Statistics>,
+    /// The settings of a search, which has its ranges here and not in `grid`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<Settings>,
 }
 
 impl Input {
@@ -108,9 +113,18 @@ impl Submission {
             priority,
             labels,
             operation,
+            search,
         } = self;
         if kind != Kind::Job && operation.is_some() {
             return Err(Diagnostic::new("invalid_sweep", "only a single job can have an `operation`"));
+        }
+        if kind != Kind::Search && search.is_some() {
+            return Err(Diagnostic::new(
+                "invalid_search",
+                format!("a {} has no `search`: submit a search", kind.name()),
+            ));
+        } else if kind == Kind::Search && (points.is_some() || !asked.only.is_empty() || asked.exact == Some(true)) {
+            return Err(Diagnostic::new("invalid_search", "a search can have none of `points`, `only` and `exact`"));
         }
         labels::check(&labels)?;
         let name = model.name.unwrap_or(DEFAULT_MODEL_NAME.into());
@@ -125,13 +139,16 @@ impl Submission {
             .chain(properties.as_ref().map(|text| &text.name))
             .try_for_each(|name| check_name(name))?;
 
-        let (constants, grid) = split(constants, limits.max_points)?;
+        let (constants, mut grid) = split(kind, constants, limits.max_points)?;
+        let search =
+            (kind == Kind::Search).then(|| search.unwrap_or_default().into_settings(std::mem::take(&mut grid)));
+        let new_search = search.as_ref().map(|settings| NewSearch::new(settings, limits)).transpose()?;
         let (swept, count) = extent(kind, &grid, points.as_ref())?;
         if kind == Kind::Sweep && count > limits.max_points.into() {
             return Err(too_many_points(limits.max_points));
         }
         let mut options = limits.apply(&asked)?;
-        if kind == Kind::Sweep {
+        if kind != Kind::Job {
             options.witness_limit = 0;
         }
 
@@ -154,7 +171,7 @@ impl Submission {
             options,
         };
         // The input has the limits that the server filled in, which shape the answer as much as those that were asked for.
-        let operation_name = operation.as_ref().map(Operation::name);
+        let operation_name = operation.as_ref().map(Operation::name).or(search.is_some().then_some(kind.name()));
         let max_output = operation.is_some().then_some(limits.max_output);
         let input = Input {
             request,
@@ -165,6 +182,7 @@ impl Submission {
             exact: asked.exact == Some(true),
             operation,
             max_output,
+            search,
         };
         let model_key = (kind == Kind::Sweep).then(|| input.model_key());
         let input = to_json(&input);
@@ -189,13 +207,14 @@ impl Submission {
             reused: Vec::new(),
             memory: 0,
             operation: operation_name,
+            search: new_search,
         };
         Ok(Prepared { job, samples })
     }
 }
 
 /// Parts the fixed constants from the axes.
-fn split(constants: BTreeMap<String, Values>, max_points: u32) -> Result<(Constants, Grid), Diagnostic> {
+fn split(kind: Kind, constants: BTreeMap<String, Values>, max_points: u32) -> Result<(Constants, Grid), Diagnostic> {
     let mut fixed = Constants::new();
     let mut grid = Grid::default();
     let mut points = 1_u64;
@@ -215,7 +234,12 @@ fn split(constants: BTreeMap<String, Values>, max_points: u32) -> Result<(Consta
         if points > max_points.into() {
             return Err(too_many_points(max_points));
         }
-        points = points.saturating_mul(axis.count());
+        points = match (kind, &axis) {
+            // A search takes any number of designs, so only what is written out counts.
+            (Kind::Search, Axis::Range { .. }) => points,
+            (Kind::Search, Axis::List(_)) => points.saturating_add(axis.count()),
+            _ => points.saturating_mul(axis.count()),
+        };
         grid.0.insert(name, axis);
     }
     Ok((fixed, grid))
@@ -260,7 +284,7 @@ mod tests {
     fn a_range_survives_being_sent_as_text() {
         for text in ["1:10", "0:0.01:1", "5:-2:-4", "1e-3:-1e-4:5e-4", "3:3"] {
             let axis = Axis::parse(text).unwrap();
-            let (_, grid) = split([("p".to_owned(), axis.clone().into())].into(), 1000).unwrap();
+            let (_, grid) = split(Kind::Sweep, [("p".to_owned(), axis.clone().into())].into(), 1000).unwrap();
             assert_eq!(grid.0["p"], axis, "{text}");
         }
     }

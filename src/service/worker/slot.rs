@@ -1,5 +1,7 @@
 //! One slot of a worker: claim, run under a lease, store the outcome.
 
+mod search;
+
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -157,6 +159,7 @@ impl Task<'_> {
         match self.claim.kind {
             Kind::Job => self.run_job(engine).await,
             Kind::Sweep => self.run_chunk(engine).await.map(|()| "done"),
+            Kind::Search => self.run_search_task(engine).await,
         }
     }
 
@@ -209,12 +212,7 @@ impl Task<'_> {
         let mut verdict = self.exhausted().filter(|_| claim.failures > 1);
         let mut kept_until = started;
         while let Some(&index) = chunk.missing.first() {
-            if engine.sweep() != Some(claim.job) {
-                let input = self.start(true).await?;
-                let opened = engine.order(&Order::Open(self.worker.capacity), Some(&input), drop).await?;
-                let Outcome::Accepted = opened.outcome else { return Err(unexpected(&opened.outcome)) };
-                engine.set_sweep(claim.job);
-            }
+            self.open(engine).await?;
             let order = match verdict.take() {
                 Some(error) => Order::GiveUp { index, chunk_start: chunk.first, error },
                 None => Order::Points { indices: chunk.missing.clone(), chunk_start: chunk.first, slice },
@@ -259,6 +257,17 @@ impl Task<'_> {
             }
         }
         self.save(|| store.checkpoint(claim, &[], Then::Finish, build_id())).await
+    }
+
+    /// Gives the process the input of this sweep or search, unless it has it.
+    async fn open(&self, engine: &mut Engine) -> Result<(), Stop> {
+        if engine.sweep() != Some(self.claim.job) {
+            let input = self.start(true).await?;
+            let opened = engine.order(&Order::Open(self.worker.capacity), Some(&input), drop).await?;
+            let Outcome::Accepted = opened.outcome else { return Err(unexpected(&opened.outcome)) };
+            engine.set_sweep(self.claim.job);
+        }
+        Ok(())
     }
 
     /// Returns once work has arrived that deserves this slot more, but not before `earliest`.

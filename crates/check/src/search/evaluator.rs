@@ -25,12 +25,24 @@ impl Evaluator {
     /// Parses the request.
     pub fn new(request: &Request, settings: &Settings) -> Result<Self, Diagnostic> {
         settings.validate()?;
+        if request.options.engine == Engine::Statistical {
+            let message = "a search compares guaranteed bounds, which the statistical engine does not give";
+            return Err(Diagnostic::new("unsupported", message));
+        }
         Ok(Self {
             session: Session::new(settings.request_of_designs(request), &[])?,
             request: request.clone(),
             settings: settings.clone(),
             shares_graph: false,
             quotients: Quotients::default(),
+        })
+    }
+
+    /// Finds the bad input that the first chunk of the search would, without exploring any design.
+    pub fn validate(&mut self) -> Result<(), Diagnostic> {
+        let Self { request, settings, session, .. } = self;
+        session.with_job(&Constants::new(), &(), |job, _, context| {
+            planning::outline(&Checking { job, context }, request, settings).map(drop)
         })
     }
 

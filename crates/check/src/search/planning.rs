@@ -7,9 +7,10 @@ use rand::prelude::*;
 use super::plan::Plan;
 use super::roles::{Role, roles};
 use super::space::{DesignSpace, Genome};
-use super::workbench::{Checking, Quotients, bindings_of, options_of};
+use super::workbench::{Checking, Quotients, options_of};
 use super::{Method, Objective, Settings};
 use crate::job::Job;
+use crate::session::bindings as bindings_of;
 use crate::{Engine, Request};
 
 /// So many designs must have one mistake before it is taken for a mistake of the text.
@@ -32,6 +33,15 @@ pub fn plan(
     settings: &Settings,
     quotients: &mut Quotients,
 ) -> Result<Plan> {
+    let (mut plan, sample) = outline(checking, request, settings)?;
+    if let Some(sample) = sample.filter(|_| plan.space.count().is_none_or(|count| count > FEW_DESIGNS)) {
+        prepare(checking, &mut plan, &sample, settings, quotients);
+    }
+    Ok(plan)
+}
+
+/// A plan that shares nothing between designs, and a sound design if one is found. It explores no state space.
+pub fn outline(checking: &Checking, request: &Request, settings: &Settings) -> Result<(Plan, Option<Genome>)> {
     let headings = headings(checking.job)?;
     let roles = roles(&headings, checking.context.sources, request.queries.len(), settings)?;
     let objective = |(heading, role): (&Heading, &Role)| match *role {
@@ -41,7 +51,7 @@ pub fn plan(
     let mut fixed = request.constants.clone();
     fixed.retain(|name, _| !settings.ranges.0.contains_key(name));
     let declared = declared_variables(checking.job, &bindings_of(&fixed), settings)?;
-    let mut plan = Plan {
+    let plan = Plan {
         space: DesignSpace::new(&declared, &fixed, &settings.ranges)?,
         fixed,
         objectives: headings.iter().zip(&roles).filter_map(objective).collect(),
@@ -55,10 +65,7 @@ pub fn plan(
     };
     require_method(&plan, settings.method)?;
     let sample = sound_design(checking.job, &plan)?;
-    if let Some(sample) = sample.filter(|_| plan.space.count().is_none_or(|count| count > FEW_DESIGNS)) {
-        prepare(checking, &mut plan, &sample, settings, quotients);
-    }
-    Ok(plan)
+    Ok((plan, sample))
 }
 
 fn headings(job: &dyn Job) -> Result<Vec<Heading>> {

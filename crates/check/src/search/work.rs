@@ -68,6 +68,13 @@ pub struct Outcome {
     pub(super) is_cut: bool,
 }
 
+impl Outcome {
+    /// The outcome of a chunk for which there was no time. It ends the search.
+    pub fn skipped() -> Self {
+        Self { has_gap: true, is_cut: true, ..Self::default() }
+    }
+}
+
 impl Chunk {
     /// Chunks of one design each that do the same as this one, for finding the design that kills its evaluator. There are
     /// none if it cannot be divided.

@@ -16,8 +16,8 @@ use super::readings::{Reading, standing};
 use super::space::{Gene, Genome, Values};
 use super::{Failure, Outcome};
 use crate::job::{Context, Findings, Job};
-use crate::session::{limits, panic_diagnostic};
-use crate::{Constant, Constants, Diagnostic, PropertyResult};
+use crate::session::{bindings as bindings_of, limits, panic_diagnostic};
+use crate::{Constant, Diagnostic, PropertyResult};
 
 /// A gene with more values is not worth a branch for each in every state that reads it.
 const MAX_OPTIONS: u64 = 1024;
@@ -25,11 +25,6 @@ const MAX_OPTIONS: u64 = 1024;
 const KEPT_VARIANTS: usize = 2_000_000;
 /// What a quotient takes however small it is, in variants.
 const VARIANTS_PER_QUOTIENT: usize = 2000;
-
-pub fn bindings_of(constants: &Constants) -> Bindings {
-    let values = constants.iter().map(|(name, value)| (name.clone(), value.to_expression())).collect();
-    Bindings { values, ..Bindings::default() }
-}
 
 /// The values of a gene that could be a hole.
 pub fn options_of(gene: &Gene) -> Option<Vec<Real>> {

@@ -12,7 +12,7 @@ async fn turns(store: &Store, turns: usize, takes: impl Fn(&Claim) -> Duration) 
         assert!(store.charge(&worker("worker", HOUR), &[(claim.lane.clone(), takes(&claim))]).await?);
         assert!(match claim.kind {
             Kind::Job => store.complete(&claim, &answer("done"), BUILD).await?,
-            Kind::Sweep => store.release(&claim, &Release::Leaving).await?,
+            Kind::Sweep | Kind::Search => store.release(&claim, &Release::Leaving).await?,
         });
         served.push(claim.job);
     }
