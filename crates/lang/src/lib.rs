@@ -7,8 +7,8 @@
 
 mod clocks;
 mod decode;
-mod explicit;
 mod design;
+mod explicit;
 mod frontend;
 mod jani;
 mod lower;
@@ -25,9 +25,9 @@ mod tbnet;
 mod tests;
 
 pub use decode::decode;
+pub use design::{DesignVariable, Domain, optimum_asked};
 pub use explicit::umb::index as umb_index;
 pub use explicit::{Explicit, gather_siblings};
-pub use design::{DesignVariable, Domain, optimum_asked};
 use frontend::unsupported;
 pub use frontend::{Bindings, Frontend, Heading, Input, Member, Program};
 pub use jani::Jani;
