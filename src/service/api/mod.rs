@@ -267,7 +267,8 @@ impl Caller {
     /// What was submitted, with the limits that it runs under. A sweep's list of points is left out.
     pub async fn submission(&self, kind: Kind, id: Uuid) -> Result<Submission> {
         let input = self.input(kind, id).await?;
-        let Input { request, grid, only, operation, statistics, search, .. } = blocking(move || Ok(input.parse()?)).await?;
+        let Input { request, grid, only, operation, statistics, search, .. } =
+            blocking(move || Ok(input.parse()?)).await?;
         let (search, ranges) = search.map(SearchOptions::of).unzip();
         let job = self.read(kind, id).await?.job;
         let priority = Some(job.priority).filter(|&priority| priority != 0);
