@@ -43,11 +43,11 @@ function stepRecords(witness) {
 function decisionRecords({ strategies = [] }) {
   return strategies.flatMap(({ weight, decisions }, strategy) =>
     decisions.map(({ choice, ...it }, decision) => {
-      const { index, action, lines, modules, cast, instance, hands_over } = choice;
+      const { index, action, lines, modules, cast, instance, hands_over, activate, deactivate } = choice;
       const values = choice.values && assignments(choice.values);
       const taken = hands_over ? choiceText(choice) : index;
       const record = { ...it, ...cast, strategy, weight, decision, choice: taken, action, lines, modules, instance };
-      return { ...record, values, distribution: it.distribution && distributionText(it) };
+      return { ...record, activate, deactivate, values, distribution: it.distribution && distributionText(it) };
     }),
   );
 }
@@ -55,7 +55,8 @@ function decisionRecords({ strategies = [] }) {
 export function toCsv(witness) {
   const records = witness.steps ? stepRecords(witness) : decisionRecords(witness);
   const ofDecision = ["strategy", "weight", "decision", "memory", "from_time", "until_time"];
-  const wanted = ["step", "loop", ...ofDecision, "player", "reply", "choice", ...STEP_FIELDS, "next", "distribution"];
+  const ofChoice = ["player", "reply", "choice", "activate", "deactivate"];
+  const wanted = ["step", "loop", ...ofDecision, ...ofChoice, ...STEP_FIELDS, "next", "distribution"];
   const fields = wanted.filter((field) => records.some((record) => record[field] != null));
   const names = [...new Set(records.flatMap((record) => Object.keys(record.state)))];
   const header = [...fields, ...names.map((name) => (fields.includes(name) ? `state.${name}` : name))];

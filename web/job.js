@@ -1,6 +1,7 @@
 // A job and its report.
 
 import { get } from "./api.js";
+import { controllerDownloads } from "./controller.js";
 import { diagnostic, diagnosticsOf } from "./diagnostic.js";
 import { field, fill, html, menu, muted, row } from "./dom.js";
 import { closedForm, longFraction } from "./formula.js";
@@ -21,7 +22,9 @@ export async function showJob(view, id) {
   if (job.files?.length) view.root.append(fileList(job));
   if (!report) return;
   const link = (place, witness) => explains(witness) && witnessLink(`#/jobs/${id}/${place}`, witness);
-  const results = report.results.map((it, at) => result(it, submission, link(`results/${at}`, it.witness)));
+  const results = report.results.map((it, at) =>
+    result(it, submission, [link(`results/${at}`, it.witness), controllerDownloads(job, it, at)]),
+  );
   const warnings = report.warnings.map((it, at) =>
     diagnostic("unsure", it, submission, link(`warnings/${at}`, it.witness)),
   );

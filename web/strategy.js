@@ -7,12 +7,18 @@ import { cast } from "./trace.js";
 
 const MEMORIES = { steps: "Step", terms: "Open terms" };
 
-/** What a choice does, in words. */
-export function choiceText({ index, action, lines, modules, instance, values, hands_over }) {
+/** What a choice does, in words. `short` shortens the name of a feature. */
+export function choiceText(choice, short = String) {
+  const { index, action, lines, modules, instance, values, hands_over, activate = [], deactivate = [] } = choice;
   if (hands_over) return "the candidate picks";
+  const switches = [
+    ...activate.map((name) => `activate ${short(name)}`),
+    ...deactivate.map((name) => `deactivate ${short(name)}`),
+  ].join(", ");
+  const deed = [action, switches].filter(Boolean).join(": ") || `choice ${index}`;
   const where = lines.length > 0 && `line${lines.length > 1 ? "s" : ""} ${lines.join(", ")}`;
   const who = instance ?? modules?.join(", ");
-  return [who, action ?? `choice ${index}`, values && assignments(values), where].filter(Boolean).join(" · ");
+  return [who, deed, values && assignments(values), where].filter(Boolean).join(" · ");
 }
 
 /** The probabilities that were picked within a choice's intervals, each with the variables that change. */
@@ -32,7 +38,8 @@ const openTerms = (bits) =>
     .join(", ");
 
 export function strategy({ strategies = [], rules = [] }) {
-  const active = strategies.flatMap((it) => it.decisions).flatMap((decision) => decision.features ?? []);
+  const named = ({ features = [], choice }) => [...features, ...(choice.activate ?? []), ...(choice.deactivate ?? [])];
+  const active = strategies.flatMap((it) => it.decisions).flatMap(named);
   const short = featureNames([...active, ...rules.flatMap((rule) => [...rule.activate, ...rule.deactivate])]);
   const title = ({ weight }) => (strategies.length > 1 ? `Decisions, with probability ${number(weight)}` : "Decisions");
   return [
@@ -74,7 +81,7 @@ function decisions({ decisions: all, memory }, short) {
   const columns = [
     plain("#", (it) => it.number),
     all.some((it) => it.player) && plain("Player", (it) => (it.reply ? `${it.player} (reply)` : (it.player ?? ""))),
-    { ...plain("Choice", (it) => choiceText(it.choice)), class: "choice" },
+    { ...plain("Choice", (it) => choiceText(it.choice, short)), class: "choice" },
     all.some((it) => it.distribution) && plain("Probabilities", distributionText),
     memory !== "none" && plain(MEMORIES[memory] ?? "Memory", remembered),
     all[0].from_time != null && plain("From time", (it) => it.from_time),

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod check;
+mod controller;
 mod export;
 mod input;
 mod logs;
@@ -35,6 +36,8 @@ enum Command {
     Monitor(Box<logs::Monitor>),
     /// Search the designs of a model for the best trade-offs
     Search(Box<search::Search>),
+    /// Write a property's strategy as a controller that runs: JSON, Python, C, Rust or DOT
+    Controller(Box<controller::MakeController>),
     /// Write a model as plain PRISM, or its state space as UMB, DRN, .tra or DOT
     Export(Box<export::Export>),
     /// Draw random runs of a model, or walk through it step by step
@@ -55,6 +58,7 @@ impl Cli {
             Command::Estimate(estimate) => estimate.run(),
             Command::Monitor(monitor) => monitor.run(),
             Command::Search(search) => search.run(),
+            Command::Controller(controller) => controller.run(),
             Command::Export(export) => export.run(),
             Command::Simulate(simulate) => simulate.run(),
             #[cfg(feature = "service")]

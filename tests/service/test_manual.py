@@ -64,6 +64,7 @@ def reads_as(shown, printed):
         "docs/timed-automata.md",
         "docs/logs.md",
         "docs/search.md",
+        "docs/controllers.md",
     ],
 )
 def test_commands_print_what_is_shown(shell, page):
@@ -122,6 +123,15 @@ def test_properties_and_sweeps_are_answered_on_a_model_with_their_names(shell, s
         json.loads(line) | {"model": {"source": source}} for line in blocks("docs/service.md", "json")[0].splitlines()
     ]
     assert [server.post("/v1/sweeps?wait=60", body)["succeeded"] for body in bodies] == [303, 2]
+
+
+@pytest.mark.parametrize("site", ["sqlite"], indirect=True)
+def test_a_controller_from_python_and_from_java(shell, site, tmp_path):
+    page = "docs/controllers.md"
+    printed = shell(blocks(page, "python")[1], program=[sys.executable], PYTHONPATH=str(ROOT / "python/src"))
+    assert printed.startswith("north\n0.9") and "controller_decide" in (tmp_path / "rover.c").read_text()
+    assert f"It prints `{shell(blocks(page, 'sh')[0], site.server()).strip()}`." in (ROOT / page).read_text()
+    assert blocks(page, "json")[0] == (ROOT / "examples/controllers/lamp.json").read_text()
 
 
 def test_the_python_client(shell):

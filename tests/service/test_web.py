@@ -637,3 +637,17 @@ def test_a_point_of_a_front_leads_to_its_design_and_to_a_job(page, server):
     page.wait_for_url("**/#/jobs/*")
     report = server.get(f"/v1/{page.url.partition('#/')[2]}?wait=60")["report"]
     assert report["results"][0]["value"] == pytest.approx(front["designs"][-1]["values"][0])
+
+
+def test_a_controller_and_a_shield_are_downloaded(page, server):
+    model = {"source": (ROOT / "examples/controllers/ledge.prism").read_text()}
+    job = server.post("/v1/jobs?wait=60", {"model": model, "properties": 'Pmax>=1 [ G !"fallen" ]'})
+    page.goto(f"{server.url}/#/jobs/{job['id']}")
+    with page.expect_download() as saved:
+        press(page, "Download the controller")
+    assert "class Controller" in Path(saved.value.path()).read_text()
+    page.get_by_label("Controller in").select_option("JSON")
+    look(page, "controller")
+    with page.expect_download() as saved:
+        press(page, "Download the shield")
+    assert json.loads(Path(saved.value.path()).read_text())["shield"]

@@ -31,9 +31,14 @@ pub trait Job: Send {
         None
     }
 
-    /// The same job on what `wrap` makes of its [`program`](Self::program). `None` if it has none.
-    fn wrapping(self: Box<Self>, _wrap: Wrap) -> Option<Box<dyn Job>> {
-        None
+    /// Whether the model can run under a controller.
+    fn takes_controllers(&self) -> bool {
+        false
+    }
+
+    /// The same job on what `wrap` makes of its [`program`](Self::program). It must take controllers.
+    fn wrapping(self: Box<Self>, _wrap: Wrap) -> Box<dyn Job> {
+        unreachable!("this job takes no controllers")
     }
 
     /// The model as runs are drawn from it, unless it is a timed net.

@@ -58,6 +58,7 @@
 //! | read a file in any common encoding | [`decode`], then [`Request::gather_includes`] |
 //! | draw random runs, or walk through a model step by step | a [`Simulator`] |
 //! | learn constants from logs, or follow a running system | [`Session::estimate`], [`Session::monitor`] |
+//! | turn a strategy into code, or check a model under it | [`Session::controller`], [`Session::with_controller`] |
 //! | write a model as plain PRISM, or draw it | [`export`] |
 //! | write its states as UMB, DRN or `.tra` | [`Session::state_space`] |
 //! | get the value of every state | [`Session::write_values`] |
@@ -94,7 +95,7 @@ mod why_not;
 pub use adaptcheck_lang::decode;
 pub use adaptcheck_model::plain_text;
 pub use constant::{Constant, Constants};
-pub use controller::Controller;
+pub use controller::{Controller, ControllerForm, ControllerSettings, ControllerSummary};
 pub use explain::{Configurations, short_names};
 pub use grid::{Axis, Grid, split_list};
 pub use logs::{Estimation, Listener, Log};

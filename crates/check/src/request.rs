@@ -43,6 +43,11 @@ impl Request {
         format!("<property {}>", index + 1)
     }
 
+    /// Whether a file's name is one that [`Self::query_name`] gives.
+    pub(crate) fn is_query_name(name: &str) -> bool {
+        name.starts_with("<property ")
+    }
+
     /// The text that a diagnostic's `file` stands for.
     pub fn source_of(&self, file: &str) -> Option<&str> {
         if let Some(text) = self.named_texts().find(|text| text.name == file) {

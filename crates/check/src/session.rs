@@ -20,7 +20,7 @@ use crate::markov::MarkovJob;
 use crate::selection::{SelectedProgram, Selection};
 use crate::statistical::{self, Statistics};
 use crate::timed;
-use crate::{Constants, Controller, Diagnostic, Engine, Language, Observer, Options, Report, Request, Text};
+use crate::{Constants, Controller, ControllerSettings, Diagnostic, Engine, Language, Observer, Options, Report, Request, Text};
 
 /// Enough for the deepest expression that a language accepts. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 256 << 20;
@@ -135,19 +135,23 @@ impl Session {
     /// If the text is no [`Controller`], or the model is a net. A name that the model lacks, or a choice that is not
     /// enabled, is an error of the check.
     pub fn with_controller(mut self, text: &Text) -> Result<Self, Diagnostic> {
+        self.use_controller(text).map(|()| self)
+    }
+
+    /// Does what [`with_controller`](Self::with_controller) does, in place. After an error the session is as it was.
+    pub fn use_controller(&mut self, text: &Text) -> Result<(), Diagnostic> {
         if text.source.len() > MAX_TEXT_BYTES {
             return Err(Diagnostic::new("too_complex", "a file is larger than 1 GB"));
+        }
+        if !self.job.as_ref().is_some_and(|job| job.takes_controllers()) {
+            return Err(Diagnostic::new("unsupported", "a net has no choices for a controller to make"));
         }
         let controller = run_catching_panics(&self.pool, || Controller::from_json(text))??;
         let file = self.sources.add(&text.name, &text.source);
         let sources = self.sources.clone();
         let wrap: Wrap = Box::new(move |program| Box::new(ControlledProgram { program, controller, sources, file }));
-        let job = self.job.take();
-        self.job = self.pool.install(|| job?.wrapping(wrap));
-        match self.job {
-            Some(_) => Ok(self),
-            None => Err(Diagnostic::new("unsupported", "a net has no choices for a controller to make")),
-        }
+        self.job = self.job.take().map(|job| job.wrapping(wrap));
+        Ok(())
     }
 
     /// Gives the [statistical engine](crate::Engine::Statistical) other settings than its defaults.
@@ -169,6 +173,28 @@ impl Session {
             errors::add_unknown_names(&mut results, &self.request_at(point), &self.pool);
         }
         Ok(Report { constants: self.constants(point), model, warnings, results })
+    }
+
+    /// Answers one property, and turns its strategy into a controller that decides in every reachable state.
+    ///
+    /// The report has that property's result alone, without a witness. The sparse engine does the work.
+    ///
+    /// # Errors
+    ///
+    /// As for [`check`], and also if the property is refused or has no strategy.
+    pub fn controller(
+        &mut self,
+        settings: &ControllerSettings,
+        observer: &dyn Observer,
+    ) -> Result<(Report, Controller), Diagnostic> {
+        let (Findings { model, warnings, results }, controller) =
+            self.with_job(&Constants::new(), observer, |job, bindings, context| {
+                let refusal = || Error::new(Code::Unsupported, "a net has no choices for a controller to make");
+                job.prepare_program(bindings, context)?;
+                crate::markov::controller::make(job.program().ok_or_else(refusal)?, bindings, context, settings)
+            })?;
+        let controller = Controller { model: Some(self.request.model.name.clone()), ..controller };
+        Ok((Report { constants: self.request.constants.clone(), model, warnings, results }, controller))
     }
 
     /// Does what [`validate`] does, with the constants of `point` in place of the request's own.

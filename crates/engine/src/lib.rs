@@ -15,6 +15,7 @@
 //! | `logic` | reduces each operator of a formula to the graph or to a solver |
 //! | `witness` | paths and strategies that explain a result |
 //! | `multi`, `parametric`, `adaptability`, `suitability` | analyses that are built on the logic |
+//! | [`controller`] | a scheduler as decision trees |
 //! | `dispatch` | sends a property to the logic or to an analysis |
 //! | [`simulate`], [`statistical`] | random runs without a state space, and confidence intervals from them |
 //! | [`estimate`] | learns parameters from observed steps, and bounds properties over their intervals |
@@ -57,6 +58,7 @@
 mod adaptability;
 mod answer;
 mod compile;
+pub mod controller;
 mod dispatch;
 pub mod estimate;
 mod exact_values;
@@ -84,7 +86,7 @@ mod witness;
 
 pub use answer::*;
 pub use compile::Layout;
-pub use dispatch::{error_witness, explore, explore_parametric, explore_while};
+pub use dispatch::{Blueprint, Purpose, error_witness, explore, explore_parametric, explore_while, strategy_of};
 pub use explore::{ParametricModel, Space};
 pub use graph::{Graph, Matrix, select};
 pub use interface::{Checked, Counts, Effort, ModelChecker, Occurrence, Refusal, Settings};

@@ -2,7 +2,7 @@
 //!
 //! Its memory needs nothing of its own, since it is in ordinary variables that the model's commands update.
 
-use crate::{Annotation, Code, CommandId, Error, ExprId, Model, SyncId, TagId, VariableId};
+use crate::{Annotation, Assignment, Code, CommandId, Error, ExprId, Model, SyncId, TagId, VariableId};
 
 #[derive(Clone, Debug)]
 pub struct Restriction {
@@ -19,8 +19,6 @@ pub struct Restriction {
     pub draw: Option<SyncId>,
     /// For each command, what [`Model::switches_set_by`] says.
     pub switches: Vec<Vec<(VariableId, bool)>>,
-    /// Whether a state whose choice is not enabled is a deadlock, and no error.
-    pub is_lenient: bool,
 }
 
 /// What a step must be like. Whatever is `None` does not matter.
@@ -127,12 +125,26 @@ impl Model {
         let of_command = |command: &crate::Command| {
             let assignments = command.branches.iter().flat_map(|branch| &branch.assignments);
             let set = assignments.filter(|assignment| is_switch[assignment.variable.index()]);
-            let mut set: Vec<_> = set.map(|it| (it.variable, self.exprs.value(it.value) != Some(0.0))).collect();
+            let mut set: Vec<_> = set.map(|it| (it.variable, self.turns_on(it))).collect();
             set.sort_unstable();
             set.dedup();
             set
         };
         self.commands.iter().map(of_command).collect()
+    }
+
+    /// The features that a branch of one of these `commands` switches on, or off.
+    pub fn features_switched(&self, commands: &[CommandId], on: bool) -> Vec<String> {
+        let Some(family) = &self.family else { return Vec::new() };
+        let branches = commands.iter().flat_map(|command| &self.commands[command.index()].branches);
+        let assignments = branches.flat_map(|branch| &branch.assignments);
+        let set: Vec<_> = assignments.filter(|it| self.turns_on(it) == on).map(|it| it.variable).collect();
+        let switched = family.features.iter().filter(|feature| feature.switch.is_some_and(|it| set.contains(&it)));
+        switched.map(|feature| feature.name.clone()).collect()
+    }
+
+    fn turns_on(&self, assignment: &Assignment) -> bool {
+        self.exprs.value(assignment.value) != Some(0.0)
     }
 
     /// The roles that a step with these `annotations` plays.

@@ -2,6 +2,7 @@
 
 from .admin import Admin
 from .client import Client
+from .controller import Controller
 from .embedded import LocalClient, local
 from .errors import (
     Cancelled,
@@ -39,6 +40,7 @@ __all__ = [
     "Confidence",
     "Configuration",
     "Configurations",
+    "Controller",
     "Design",
     "Diagnosis",
     "Diagnostic",

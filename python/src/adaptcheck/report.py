@@ -1,12 +1,14 @@
 """The report of one check. Each object keeps the server's JSON in `raw`."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any, overload
 
-from .errors import Diagnostic, Json, SourceOf, failure
+from .controller import Controller
+from .errors import Diagnostic, Json, ServiceError, SourceOf, failure
 from .exact import ClosedForm, fraction, fraction_or_infinity
 from .tables import Row, Tabular, apart, cell, counted
 from .witness import Witness
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 Value = bool | int | float | None
 # Gives the whole witness at a place such as `results/0`.
 FetchWitness = Callable[[str], Json]
+# Runs the operation `controller` with these settings on a result's job, and gives the file with this extension.
+MakeController = Callable[[Json, str], bytes]
 
 VALUE_COLUMNS = ("value", "lower", "upper")
 
@@ -255,6 +259,7 @@ class Result(Answer):
     def __init__(self, raw: Json, source_of: SourceOf | None = None, fetch: Callable[[], Json] | None = None) -> None:
         super().__init__(raw, raw["property"], raw.get("objectives", ()))
         self.name: str | None = raw.get("name")
+        self._make_controller: MakeController | None = None
         self.seconds: float = raw["seconds"]
         self.error: Diagnostic | None = Diagnostic.read(raw["error"], source_of) if raw.get("error") else None
         self.parameters: dict[str, float] | None = raw.get("parameters")
@@ -263,6 +268,19 @@ class Result(Answer):
         self.configurations = Configurations(
             [Configuration(each, self.property, self.objectives) for each in raw.get("configurations") or []]
         )
+
+    def controller(self, *, point: int | None = None, shield: bool = False, seed: int | None = None) -> Controller:
+        """The strategy behind this result, for every reachable state. The server works it out in a further job.
+
+        `point` picks a vertex of a Pareto front. A `shield` lists all choices that keep `Pmax>=1 [ G safe ]`.
+        """
+        if self.error:
+            raise failure(self.error)
+        if not self._make_controller:
+            message = "only a result of a single check, without a controller, has a controller"
+            raise ServiceError(Diagnostic("no_controller", message))
+        write = partial(self._make_controller, {"point": point, "shield": shield})
+        return Controller(json.loads(write(".json")), seed, write)
 
     def to_pandas(self) -> "pd.DataFrame":
         """The vertices of a front or the boxes of a partition; else the configurations; else the one value."""

@@ -14,6 +14,8 @@ from typing import Any, Literal, TypedDict
 
 import numpy as np
 
+from .controller import Controller
+from .controller import text_of as controller_text
 from .errors import Json
 
 Source = str | os.PathLike[str]
@@ -49,7 +51,7 @@ RANGE = re.compile(r"[-+.\deE\s]+(:[-+.\deE\s]+){1,2}")
 INCLUDE = re.compile(r'//[^\r\n]*|\binclude(?:\s|//[^\r\n]*+)*+"([^"\r\n]*)"|"[^"\r\n]*"')
 MAX_FILES = 1000
 # The keywords that do not go into the `options` of a body.
-BESIDE_OPTIONS = ("language", "name", "files", "idempotency_key", "priority", "labels", "operation")
+BESIDE_OPTIONS = ("language", "name", "files", "idempotency_key", "priority", "labels", "operation", "controller")
 
 
 class Options(TypedDict, total=False):
@@ -62,6 +64,7 @@ class Options(TypedDict, total=False):
     priority: int
     labels: Mapping[str, object]
     operation: Json
+    controller: Controller | Json | Source
     engine: Literal["auto", "sparse", "symbolic", "statistical"]
     confidence: float
     error: float
@@ -116,6 +119,10 @@ def build(
         body["labels"] = {name: str(value) for name, value in labels.items()}
     if operation := options.get("operation"):
         body["operation"] = operation
+    if (controller := options.get("controller")) is not None:
+        if "operation" in body:
+            raise TypeError("a job has an `operation` or a `controller`, not both")
+        body["operation"] = {"under_controller": {"source": controller_text(controller)}}
     if points is not None:
         rows = points.to_dict("records") if hasattr(points, "to_dict") else points
         body["points"] = [{name: scalar(name, value) for name, value in row.items()} for row in rows]
@@ -137,6 +144,7 @@ def source_of(body: Json, decode: Decode, file: str) -> str | None:
     texts: dict[str, Content | None] = {f"<property {number}>": query for number, query in enumerate(queries, 1)}
     texts |= {beside(model["name"], path): text for path, text in model.get("files", {}).items()}
     texts[body.get("properties_name") or "properties"] = body.get("properties")
+    texts["controller.json"] = (body.get("operation") or {}).get("under_controller", {}).get("source")
     texts[model["name"]] = model["source"]
     content = texts.get(file)
     return None if content is None else text_of(content, decode)

@@ -65,12 +65,16 @@ class Witness(Tabular):
             loop = {} if self.loop_start is None else {"loop": index >= self.loop_start}
             added = {name: value for name, value in step.raw.items() if name not in ("state", "action", "loop_choice")}
             yield {"step": index, **loop, "action": step.action}, step.state, added
+        choices = (decision["choice"] for strategy in self.strategies for decision in strategy["decisions"])
+        has_switches = any("activate" in choice or "deactivate" in choice for choice in choices)
         for index, strategy in enumerate([] if self.steps else self.strategies):
             mixture = {"strategy": index, "weight": strategy["weight"]} if len(self.strategies) > 1 else {}
             for decision in strategy["decisions"]:
                 added = {name: value for name, value in decision.items() if name not in ("state", "choice")}
                 choice = {"choice" if name == "index" else name: value for name, value in decision["choice"].items()}
-                yield mixture, decision["state"], added | choice
+                # A choice that switches nothing has no such fields.
+                switches = {name: choice.get(name, []) for name in ("activate", "deactivate") if has_switches}
+                yield mixture, decision["state"], added | choice | switches
 
     def _rows(self) -> Iterator[Row]:
         entries = list(self._entries())

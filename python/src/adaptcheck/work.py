@@ -7,11 +7,13 @@ import time
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Literal, Self, Unpack
 from urllib.parse import quote
 
 from . import submission
+from .controller import FORMS
 from .errors import Cancelled, Diagnostic, Interrupted, Json, ServiceError, StillRunning, failure
 from .matrix import Matrix
 from .progress import progress_bar
@@ -202,11 +204,20 @@ class Job(Work):
         if self.finish(timeout).raw["report"] is None:
             advice = "wait for it with finish(), and get its files with read() or download()"
             raise ServiceError(Diagnostic("no_report", f"job {self.id} only writes files", help=advice))
-        return Report(
+        report = Report(
             self.raw["report"],
             self._source_of,
             lambda place: self._transport.call("GET", f"{self._route}/{place}/witness"),
         )
+        # The results of these operations are not those of the plain submission, which a derived job would answer.
+        if self.raw.get("operation") not in ("controller", "under_controller"):
+            for index, result in enumerate(report.results):
+                result._make_controller = partial(self._controller_file, index)
+        return report
+
+    def _controller_file(self, result: int, settings: Json, extension: str) -> bytes:
+        operation = {"controller": settings | {"result": result, "forms": [FORMS[extension]]}}
+        return self.derive(operation).read(f"controller{extension}")
 
 
 class Sweep(Work):

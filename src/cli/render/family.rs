@@ -110,7 +110,7 @@ impl FeatureNames {
         self.switches(&only_in(after, before), &only_in(before, after))
     }
 
-    fn switches(&self, on: &[String], off: &[String]) -> String {
+    pub fn switches(&self, on: &[String], off: &[String]) -> String {
         let on = on.iter().map(|path| styled(GOOD, format_args!("+{}", self.short(path))));
         on.chain(off.iter().map(|path| styled(BAD, format_args!("-{}", self.short(path)))))
             .collect::<Vec<_>>()

@@ -63,9 +63,10 @@ fn strategies(witness: &Witness, names: &FeatureNames) -> String {
 
 fn feature_names(witness: &Witness) -> FeatureNames {
     let decisions = witness.strategies.iter().flat_map(|strategy| &strategy.decisions);
+    let chosen = decisions.clone().flat_map(|it| it.choice.activate.iter().chain(&it.choice.deactivate));
     let active = witness.steps.iter().map(|step| &step.features).chain(decisions.map(|decision| &decision.features));
     let switched = witness.rules.iter().flat_map(|rule| rule.activate.iter().chain(&rule.deactivate));
-    FeatureNames::new(active.flatten().flatten().chain(switched))
+    FeatureNames::new(active.flatten().flatten().chain(switched).chain(chosen))
 }
 
 /// Parts of a cell, some of which may be empty.
@@ -224,7 +225,11 @@ fn decisions(shown: &[&Decision], kind: Memory, names: &FeatureNames) -> String 
             row[3] = format!("-> {}{}", plain(player), if decision.reply { " replies" } else { "" });
         }
         let choice = &decision.choice;
-        row.extend(label(analyses::output(choice).as_deref(), &choice.lines, &choice.modules, choice.cast.as_ref()));
+        let mut label =
+            label(analyses::output(choice).as_deref(), &choice.lines, &choice.modules, choice.cast.as_ref());
+        label[0] =
+            [label[0].clone(), names.switches(&choice.activate, &choice.deactivate)].join(" ").trim_end().to_owned();
+        row.extend(label);
         row.extend((!decision.distribution.is_empty()).then(|| distribution(decision, names)));
         row
     };

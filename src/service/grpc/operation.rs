@@ -1,13 +1,16 @@
 //! Operations as protobuf.
 
+use adaptcheck_check as check;
+
 use super::messages::variant;
 use super::pb::{self, operation::Kind};
 use super::report::twin_enums;
 use crate::service::error::{Error, Result};
-use crate::service::operation::{self, Export, Operation, StateValues};
+use crate::service::operation::{self, Export, MakeController, Operation, StateValues, UnderController};
 
 twin_enums! {
     operation::ExportFormat { Prism, Dot, Net, Umb, Drn, Tra, Strat, Adv, Jani }
+    check::ControllerForm { Json, Python, C, Rust, Dot }
 }
 
 impl TryFrom<pb::Operation> for Operation {
@@ -18,6 +21,12 @@ impl TryFrom<pb::Operation> for Operation {
             Kind::Simulate(pb::Simulate { seed, steps, runs, until, watch, member, controller, log }) => {
                 Self::Simulate(operation::Simulate { seed, steps, runs, until, watch, member, controller, log })
             }
+            Kind::Controller(pb::MakeController { result, point, shield, forms }) => {
+                let form = |form| Ok(variant::<pb::ControllerForm, _>("forms", form)?.unwrap_or_default());
+                let forms = forms.into_iter().map(form).collect::<Result<_>>()?;
+                Self::Controller(MakeController { result, point, shield, forms })
+            }
+            Kind::UnderController(pb::UnderController { source }) => Self::UnderController(UnderController { source }),
             Kind::Export(pb::Export { format, parameters, properties, controller, property }) => {
                 let format = variant::<pb::ExportFormat, _>("format", format)?.unwrap_or_default();
                 Self::Export(Export { format, parameters, properties, controller, property })
@@ -34,6 +43,13 @@ impl From<Operation> for pb::Operation {
         let kind = match operation {
             Operation::Simulate(operation::Simulate { seed, steps, runs, until, watch, member, controller, log }) => {
                 Kind::Simulate(pb::Simulate { seed, steps, runs, until, watch, member, controller, log })
+            }
+            Operation::Controller(MakeController { result, point, shield, forms }) => {
+                let forms = forms.into_iter().map(|form| pb::ControllerForm::from(form).into()).collect();
+                Kind::Controller(pb::MakeController { result, point, shield, forms })
+            }
+            Operation::UnderController(UnderController { source }) => {
+                Kind::UnderController(pb::UnderController { source })
             }
             Operation::Export(Export { format, parameters, properties, controller, property }) => {
                 Kind::Export(pb::Export {

@@ -346,6 +346,8 @@ impl From<check::Choice> for pb::Choice {
             instance: choice.instance,
             values: choice.values.into_iter().collect(),
             hands_over: choice.hands_over,
+            activate: choice.activate,
+            deactivate: choice.deactivate,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What a job can do in place of a plain check. Each operation is one command of the command line.
 
+mod controller;
 mod export;
 mod files;
 mod logs;
@@ -10,6 +11,7 @@ use adaptcheck_check::{Constants, Diagnostic, LogReport, Observer, Request, Sess
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub use controller::{MakeController, UnderController};
 pub use export::{Export, ExportFormat};
 pub use files::{Files, PackedFile};
 pub use logs::{EstimateFromLogs, LogFile, MonitorLog};
@@ -30,6 +32,10 @@ pub enum Operation {
     Estimate(EstimateFromLogs),
     /// Follows a whole log, row by row.
     Monitor(MonitorLog),
+    /// Answers one property, and writes its strategy as a controller.
+    Controller(MakeController),
+    /// Answers the properties on the model as a controller runs it.
+    UnderController(UnderController),
 }
 
 /// What an operation works on, in a worker's engine process.
@@ -50,6 +56,8 @@ impl Operation {
             Self::Simulate(_) => "simulate",
             Self::Estimate(_) => "estimate",
             Self::Monitor(_) => "monitor",
+            Self::Controller(_) => "controller",
+            Self::UnderController(_) => "under_controller",
         }
     }
 
@@ -61,6 +69,8 @@ impl Operation {
             Self::Simulate(_) => session.validate(&Constants::new()),
             Self::Export(_) | Self::Monitor(_) => session.validate(&Constants::new()),
             Self::Estimate(estimate) => estimate.validate(session),
+            Self::Controller(_) => session.validate_with_properties(&Constants::new()),
+            Self::UnderController(under) => under.validate(session),
         }
     }
 
@@ -72,6 +82,8 @@ impl Operation {
             Self::Values(values) => values.run(workspace).map(|report| Some(report.into())),
             Self::Estimate(estimate) => estimate.run(workspace).map(Some),
             Self::Monitor(monitor) => monitor.run(workspace).map(Some),
+            Self::Controller(make) => make.run(workspace).map(|report| Some(report.into())),
+            Self::UnderController(under) => under.run(workspace).map(|report| Some(report.into())),
         }
     }
 }

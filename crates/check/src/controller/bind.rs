@@ -2,16 +2,14 @@
 //!
 //! The memory becomes variables, and the trees become expressions. So whatever reads a model sees the controlled one.
 
-use std::collections::BTreeMap;
-
 use adaptcheck_lang::{Bindings, Heading, Member, Program};
 use adaptcheck_model::{
-    Assignment, Code, CommandId, Error, ExprId, Exprs, FileId, Model, Op, Restriction, Result, Sources, Span,
-    StepPattern, SyncId, TagId, Type, Variable, VariableId,
+    Assignment, Code, Error, ExprId, Exprs, FileId, Model, Op, Restriction, Result, Sources, Span, StepPattern, Type,
+    Variable, VariableId,
 };
 use rustc_hash::FxHashMap;
 
-use super::lines::CommandLines;
+use super::matching::{Matcher, full_name};
 use super::{Controller, NamedChoice, Node, NodeId, Relation, Test, Update, draw, feature_in};
 
 /// A program whose members run under a controller.
@@ -43,12 +41,10 @@ impl ControlledProgram {
     /// `features` are those of all members. One that this member lacks is never active.
     fn bind(&self, Member { model, properties }: &mut Member, features: &[String]) -> Result<()> {
         let controller = &self.controller;
-        if model.structure.is_some() || !model.kind.is_nondeterministic() {
-            let message = format!("a controller makes a model's choices, and {} has none", describe_kind(model));
-            return Err(Error::new(Code::Unsupported, message));
-        }
+        require_choices(model)?;
         let inputs = inputs_of(model, features);
-        let mut binder = Binder { program: self, model, inputs, trees: FxHashMap::default(), leaves: Vec::new() };
+        let mut binder =
+            Binder { program: self, model, features, inputs, trees: FxHashMap::default(), leaves: Vec::new() };
         let memory = binder.declare_memory()?;
         let mut assignments = binder.read_state(&memory)?;
         let decision = binder.decision()?;
@@ -67,7 +63,6 @@ impl ControlledProgram {
             memory: memory.clone(),
             draw: None,
             switches: model.switches_set_by(),
-            is_lenient: false,
         });
         for (register, &variable) in controller.memory.iter().zip(&memory) {
             if let Update::Draw(weights) = &register.update {
@@ -86,26 +81,37 @@ impl ControlledProgram {
     }
 }
 
-fn describe_kind(model: &Model) -> String {
-    if model.structure.is_some() { "an S[B] system".to_owned() } else { format!("a `{}`", model.kind.declared()) }
+/// Refuses a model that leaves a controller nothing to choose.
+pub fn require_choices(model: &Model) -> Result<()> {
+    let kind = match model.structure {
+        Some(_) => "an S[B] system".to_owned(),
+        None if model.kind.is_nondeterministic() => return Ok(()),
+        None => format!("a `{}`", model.kind.declared()),
+    };
+    Err(Error::new(Code::Unsupported, format!("a controller makes a model's choices, and {kind} leaves it none")))
+}
+
+/// The parameters and the features of a family, as a test names them.
+pub fn family_inputs(model: &Model) -> Vec<(String, ExprId)> {
+    let mut inputs = Vec::new();
+    for setting in model.family.iter().flat_map(|family| &family.settings) {
+        let name =
+            |index: usize| if setting.is_array { format!("{}[{index}]", setting.name) } else { setting.name.clone() };
+        inputs.extend(setting.values.iter().enumerate().map(|(index, &value)| (name(index), value)));
+    }
+    let features = model.family.iter().flat_map(|family| &family.features);
+    inputs.extend(features.map(|feature| (format!("active({})", feature.name), feature.active)));
+    inputs
 }
 
 /// All that a test can read of a model's state, by its name.
 fn inputs_of(model: &mut Model, all_features: &[String]) -> FxHashMap<String, ExprId> {
-    let Model { exprs, variables, family, transient, .. } = model;
     let mut inputs: FxHashMap<_, _> = all_features.iter().map(|it| (format!("active({it})"), ExprId::FALSE)).collect();
+    inputs.extend(family_inputs(model));
+    let Model { exprs, variables, family, transient, .. } = model;
     for feature in family.iter().flat_map(|family| &family.features) {
-        inputs.insert(format!("active({})", feature.name), feature.active);
         let switch = feature.switch.map_or(feature.active, |it| exprs.variable(it, variables[it.index()].ty));
         inputs.insert(format!("switched_on({})", feature.name), switch);
-    }
-    for setting in family.iter().flat_map(|family| &family.settings) {
-        for (index, &value) in setting.values.iter().enumerate() {
-            inputs.insert(
-                if setting.is_array { format!("{}[{index}]", setting.name) } else { setting.name.clone() },
-                value,
-            );
-        }
     }
     for (id, variable) in (0..).map(VariableId).zip(&*variables).filter(|(id, _)| !transient.contains(id)) {
         inputs.insert(variable.name.clone(), exprs.variable(id, variable.ty));
@@ -128,6 +134,8 @@ fn assign_in_every_step(model: &mut Model, assignments: &[Assignment]) {
 struct Binder<'a> {
     program: &'a ControlledProgram,
     model: &'a mut Model,
+    /// Those of all members.
+    features: &'a [String],
     /// For a part of the memory that has been set in this step, its new value.
     inputs: FxHashMap<String, ExprId>,
     /// The nodes that are known as expressions, in the tree at hand.
@@ -255,7 +263,8 @@ impl<'a> Binder<'a> {
     /// An input as an integer.
     fn input(&mut self, input: usize) -> Result<ExprId> {
         let name = &self.program.controller.forest.inputs[input];
-        let Some(&value) = self.inputs.get(name) else {
+        let path = feature_in(name, "active").and_then(|it| full_name(self.features.iter().map(String::as_str), it));
+        let Some(&value) = self.inputs.get(name).or_else(|| self.inputs.get(&format!("active({})", path?))) else {
             let what = if feature_in(name, "active").is_some() { "feature" } else { "variable" };
             let message = format!("the controller reads `{name}`, but the model has no such {what}");
             return Err(Error::new(Code::UnknownName, message).at(self.program.span_of(name)));
@@ -268,61 +277,12 @@ impl<'a> Binder<'a> {
     /// For each leaf, the steps that it allows.
     fn options(&self) -> Vec<Vec<StepPattern>> {
         let ControlledProgram { controller, sources, .. } = self.program;
-        let lines = CommandLines::new(self.model, sources);
-        let matcher = Matcher { model: self.model, moved: lines.follow(&controller.lines), lines };
+        let matcher = Matcher::new(self.model, sources, &controller.lines);
         let of_leaf = |leaf: &&[usize]| {
             let choices = leaf.iter().map(|&choice| &controller.forest.choices[choice]);
             let is_open = choices.clone().any(NamedChoice::is_open);
             choices.filter(|_| !is_open).map(|choice| matcher.pattern(choice)).collect()
         };
         self.leaves.iter().map(of_leaf).collect()
-    }
-}
-
-/// Turns the names of a choice into a model's own. A name that the model lacks matches no step.
-struct Matcher<'a> {
-    model: &'a Model,
-    lines: CommandLines<'a>,
-    /// Where the lines are now that the controller knows the text of.
-    moved: BTreeMap<(&'a str, u32), Option<u32>>,
-}
-
-impl Matcher<'_> {
-    fn pattern(&self, choice: &NamedChoice) -> StepPattern {
-        const MISSING: u32 = u32::MAX;
-        let Model { syncs, family, tags, .. } = self.model;
-        let with_action = |action: &Option<String>| {
-            (0..).map(SyncId).zip(syncs).filter(|(_, sync)| sync.action == *action).map(|(id, _)| id).collect()
-        };
-        let switch = |name: &String| {
-            let mut features = family.iter().flat_map(|family| &family.features);
-            features.find(|it| it.name == *name).and_then(|it| it.switch).unwrap_or(VariableId(MISSING))
-        };
-        let role = |name: &String| tags.iter().position(|tag| tag == name).map_or(TagId(MISSING), TagId::new);
-        StepPattern {
-            description: format!("`{}`", choice.describe()),
-            syncs: choice.action.as_ref().map(with_action),
-            commands: (0..choice.command_count()).filter_map(|at| self.commands(choice, at)).collect(),
-            prefers_exact: choice.lines.is_some(),
-            switched: [&choice.deactivate, &choice.activate].map(|it| Some(it.as_ref()?.iter().map(switch).collect())),
-            roles: choice.roles.as_ref().map(|names| names.iter().map(role).collect()),
-            rank: choice.rank,
-        }
-    }
-
-    /// The commands that can stand for the one at this place in a choice. `None` if the action alone must tell.
-    fn commands(&self, choice: &NamedChoice, at: usize) -> Option<Vec<CommandId>> {
-        let module = choice.modules.as_ref().map(|modules| modules[at].as_str());
-        let mut line = choice.lines.as_ref().map(|lines| lines[at]);
-        match module.zip(line).and_then(|key| self.moved.get(&key)) {
-            None => {}
-            Some(&Some(moved)) => line = Some(moved),
-            Some(None) => return (!matches!(choice.action, Some(Some(_)))).then(Vec::new),
-        }
-        let commands = self.lines.commands(module, line);
-        Some(match &choice.copies {
-            Some(copies) => commands.get(copies[at]).copied().into_iter().collect(),
-            None => commands,
-        })
     }
 }

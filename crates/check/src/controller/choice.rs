@@ -55,6 +55,11 @@ impl NamedChoice {
         }
     }
 
+    /// The module and the line of each command, if it has both.
+    pub fn commands(&self) -> impl Iterator<Item = (&str, u32)> {
+        self.modules.iter().flatten().map(String::as_str).zip(self.lines.iter().flatten().copied())
+    }
+
     pub fn command_count(&self) -> usize {
         self.lines.as_ref().map(Vec::len).or(self.modules.as_ref().map(Vec::len)).unwrap_or(0)
     }

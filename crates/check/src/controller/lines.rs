@@ -50,8 +50,17 @@ impl<'a> CommandLines<'a> {
         commands
     }
 
+    /// The commands of a module on one line, in the order of their copies.
+    pub fn on_line(&self, module: &str, line: u32) -> &[CommandId] {
+        self.modules.get(module).and_then(|lines| lines.get(&line)).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn all(&self) -> Vec<SourceLine> {
+        self.modules.keys().flat_map(|module| self.of_module(module)).collect()
+    }
+
     /// All lines of a module that have commands, in order.
-    pub fn of_module(&self, module: &str) -> Vec<SourceLine> {
+    fn of_module(&self, module: &str) -> Vec<SourceLine> {
         let Some(lines) = self.modules.get(module) else { return Vec::new() };
         let describe = |(place, (&line, commands)): (usize, (&u32, &Vec<CommandId>))| {
             let mut spans: Vec<_> = commands.iter().filter_map(|it| self.model.commands[it.index()].span).collect();

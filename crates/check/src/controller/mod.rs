@@ -1,22 +1,30 @@
 //! Controllers: strategies as data, which can be stored, turned into code, and applied to a model by names.
 
+mod assembly;
 mod bind;
 mod choice;
+mod code;
 mod draw;
 mod forest;
 mod json;
 mod lines;
+mod matching;
+mod naming;
+mod settings;
 
-pub(crate) use bind::ControlledProgram;
+pub(crate) use assembly::{Part, assemble};
+pub(crate) use bind::{ControlledProgram, require_choices};
 pub(crate) use choice::NamedChoice;
 pub(crate) use forest::{Forest, Node, NodeId, Relation, Test};
 pub(crate) use lines::SourceLine;
+pub(crate) use naming::{Naming, columns};
+pub use settings::{ControllerForm, ControllerSettings, ControllerSummary};
 
 /// A strategy as something that runs: decision trees over the names of a model, and a memory.
 ///
 /// In each step, a controller first updates the parts of its memory that are `set`, in their order. Then it decides, and
 /// last it adds to its counters. Its JSON form, which the manual describes, is what serde reads and writes.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Controller {
     /// What it was made from, for people.
     pub(crate) model: Option<String>,

@@ -4,6 +4,7 @@
 //! answers its properties, and a `tally` for each property merges the members' answers into one result.
 
 mod candidates;
+pub mod controller;
 mod engines;
 mod error_paths;
 mod fractions;
@@ -20,7 +21,7 @@ mod witnesses;
 use std::time::Instant;
 
 use adaptcheck_engine::{Counts, ParametricModel, Settings, Witness, explore_parametric};
-use adaptcheck_lang::{Bindings, Member, Program};
+use adaptcheck_lang::{Bindings, Heading, Member, Program};
 use adaptcheck_model::{Code, Error, Query, Result};
 
 use crate::explain::{Dormant, Slips, Suspects, command_statuses, nearest_to_firing};
@@ -133,8 +134,12 @@ impl Job for MarkovJob {
         Some(&*self.program)
     }
 
-    fn wrapping(self: Box<Self>, wrap: Wrap) -> Option<Box<dyn Job>> {
-        Some(Box::new(Self { program: wrap(self.program), ..*self }))
+    fn takes_controllers(&self) -> bool {
+        true
+    }
+
+    fn wrapping(self: Box<Self>, wrap: Wrap) -> Box<dyn Job> {
+        Box::new(Self { program: wrap(self.program), ..*self })
     }
 
     fn validate(&self, bindings: &Bindings) -> Result<()> {
@@ -167,17 +172,7 @@ impl Job for MarkovJob {
     }
 
     fn check(&mut self, bindings: &Bindings, context: &Context) -> Result<Findings> {
-        let mut collector = Collector {
-            context,
-            summary: ModelSummary::empty(context.language, "", Engine::Sparse),
-            started: Instant::now(),
-            warnings: Vec::new(),
-            dormant: Dormant::default(),
-            slips: Slips::default(),
-            suspects: Vec::new(),
-            member: 0,
-            tallies: self.program.headings().into_iter().map(Tally::new).collect(),
-        };
+        let mut collector = Collector::new(context, self.program.headings());
         let mut is_built = false;
         let mut first_error = None;
         for names in self.parameter_lists() {
@@ -198,11 +193,7 @@ impl Job for MarkovJob {
                 checked => checked?,
             }
         }
-        let Collector { summary, mut warnings, dormant, slips, tallies, .. } = collector;
-        dormant.warn(context, &mut warnings);
-        let results: Vec<_> = tallies.into_iter().map(|tally| tally.finish(context, &mut warnings)).collect();
-        slips.warn(context, &results, &mut warnings);
-        Ok(Findings { model: summary, warnings, results })
+        Ok(collector.finish())
     }
 }
 
@@ -222,7 +213,29 @@ struct Collector<'a> {
     tallies: Vec<Tally>,
 }
 
-impl Collector<'_> {
+impl<'a> Collector<'a> {
+    fn new(context: &'a Context<'a>, headings: Vec<Heading>) -> Self {
+        Self {
+            context,
+            summary: ModelSummary::empty(context.language, "", Engine::Sparse),
+            started: Instant::now(),
+            warnings: Vec::new(),
+            dormant: Dormant::default(),
+            slips: Slips::default(),
+            suspects: Vec::new(),
+            member: 0,
+            tallies: headings.into_iter().map(Tally::new).collect(),
+        }
+    }
+
+    fn finish(self) -> Findings {
+        let Self { context, summary, mut warnings, dormant, slips, tallies, .. } = self;
+        dormant.warn(context, &mut warnings);
+        let results: Vec<_> = tallies.into_iter().map(|tally| tally.finish(context, &mut warnings)).collect();
+        slips.warn(context, &results, &mut warnings);
+        Findings { model: summary, warnings, results }
+    }
+
     /// Begins a pass over all members. The report has the counts of the last one.
     fn begin(&mut self, members: &[Member], started: Instant) {
         let kind = members.first().map(|member| member.model.type_name()).unwrap_or_default();
@@ -263,7 +276,8 @@ impl Collector<'_> {
         let counts = solver.counts().map_err(|error| with_path(error, model, context))?;
         let overflow = if is_counted { self.add_counts(counts) } else { None };
         solver.note_features(&mut self.dormant)?;
-        if let Some(suspects) = self.suspects.get(self.member) {
+        // What a controller never lets happen is no slip of the model's.
+        if let Some(suspects) = self.suspects.get(self.member).filter(|_| model.restriction.is_none()) {
             self.slips.add(suspects, &|questions| solver.never_holding(questions));
         }
         for warning in model.warnings.iter().chain(&overflow) {

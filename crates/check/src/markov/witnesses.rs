@@ -130,6 +130,8 @@ impl UserNames<'_> {
             action: taken.sync.and_then(|sync| self.model.syncs[sync.index()].action.clone()),
             cast: cast(self.model, Some(taken)),
             hands_over: taken.hands_over,
+            activate: self.model.features_switched(&taken.commands, true),
+            deactivate: self.model.features_switched(&taken.commands, false),
             ..Choice::default()
         };
         for command in taken.commands.iter().map(|command| &self.model.commands[command.index()]) {

@@ -279,6 +279,12 @@ pub struct Choice {
     /// The module of each of those commands. Copies of a module share their lines, and differ in this.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub modules: Vec<String>,
+    /// In a family, the features that it switches on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub activate: Vec<String>,
+    /// The features that it switches off.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub deactivate: Vec<String>,
     /// In a role-based system, the roles that it involves.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cast: Option<Cast>,

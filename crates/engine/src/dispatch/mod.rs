@@ -1,13 +1,14 @@
 //! The top of the sparse engine: sends each property to the logic or to the analysis that answers it.
 
 mod approach;
-mod not_enabled;
+mod controller;
 mod occurrence;
 mod searches;
 mod spaces;
 mod values;
 
 pub use approach::error_witness;
+pub use controller::{Blueprint, Purpose, strategy_of};
 pub use spaces::{explore, explore_parametric, explore_while};
 
 use adaptcheck_model::{Code, Control, Error, ExprId, Model, Query, Result, Type};

@@ -7,10 +7,12 @@ use super::not_whole;
 use crate::answer::{Answer, Details, Reading, Shape, Summary};
 use crate::explore::ParametricModel;
 use crate::logic::{Checker, Evaluation};
-use crate::multi::{self, Coverage, INFEASIBLE, Tradeoff};
+use crate::multi::{self, Coverage, INFEASIBLE, Mixture, ReducedMdp, Tradeoff};
 use crate::parametric::{Synthesis, closed_form};
 use crate::suitability::{Analyst, Finding};
 use crate::witness::describe_coverage;
+
+type Show<'a> = &'a mut dyn FnMut(usize, &ReducedMdp, &[Mixture]) -> Result<()>;
 
 impl Checker<'_> {
     /// An answer from one summary and one shape for each configuration, or for all reported states if there are none.
@@ -39,6 +41,11 @@ impl Checker<'_> {
 
     /// Answers `multi`. Objectives without a threshold are asked for: none gives a verdict, one a number, and more a front.
     pub(super) fn tradeoffs(&self, objectives: &[Objective], ty: Type) -> Result<Answer> {
+        self.tradeoffs_showing(objectives, ty, &mut |_, _, _| Ok(()))
+    }
+
+    /// The same, but `show` sees the strategies of each state, as in [`multi::solve_showing`].
+    pub(super) fn tradeoffs_showing(&self, objectives: &[Objective], ty: Type, show: Show) -> Result<Answer> {
         let mut evaluation = Evaluation::new(self, self.settings.precision);
         let asked = objectives.iter().filter(|objective| objective.threshold.is_none()).count();
         let mut coverage = Coverage::new(self.settings.witness_limit);
@@ -54,8 +61,9 @@ impl Checker<'_> {
             let mut summary = Summary::default();
             let mut shape = Shape::default();
             for &state in states {
+                let show = &mut |mdp: &ReducedMdp, mixtures: &[Mixture]| show(state, mdp, mixtures);
                 let Tradeoff { value, front, strategies, warning } =
-                    multi::solve(&mut evaluation, objectives, state, coverage.has_room())?;
+                    multi::solve_showing(&mut evaluation, objectives, state, coverage.has_room(), show)?;
                 summary.merge(&summary_of(value));
                 shape.front = front;
                 coverage.add(state, strategies);

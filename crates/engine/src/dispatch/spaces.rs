@@ -13,10 +13,7 @@ pub fn explore(model: &Model, control: &Control) -> Result<Space> {
 pub fn explore_while(model: &Model, may_grow: &dyn Fn(usize, usize) -> bool, control: &Control) -> Result<Space> {
     let rules = model.structure.as_ref().map(|structure| Rules::new(model, structure));
     let rewriting = rules.as_ref().map(|rules| rules as &dyn Rewriting);
-    explore_scope(model, Scope { rewriting, ..Scope::default() }, may_grow, control).map_err(|error| match error.code {
-        Code::NotEnabled => super::not_enabled::with_path(model, control).unwrap_or(error),
-        _ => error,
-    })
+    explore_scope(model, Scope { rewriting, ..Scope::default() }, may_grow, control)
 }
 
 pub fn explore_parametric(model: &Model, control: &Control) -> Result<ParametricModel> {

@@ -47,12 +47,6 @@ impl<'a> Sieve<'a> {
             let fits = self.fits[place..].iter().step_by(patterns.len()).copied();
             is_enabled |= Restriction::select(pattern, fits, &mut self.allowed);
         }
-        if !is_enabled {
-            if !self.restriction.is_lenient {
-                return Err(Restriction::not_enabled(patterns));
-            }
-            self.allowed.fill(false);
-        }
-        Ok(&self.allowed)
+        if is_enabled { Ok(&self.allowed) } else { Err(Restriction::not_enabled(patterns)) }
     }
 }

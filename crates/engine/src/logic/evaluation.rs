@@ -57,6 +57,11 @@ impl<'a> Evaluation<'a> {
         Ok(column)
     }
 
+    /// Takes `column` as the value of `id` in the first `states`.
+    pub fn assume(&mut self, id: ExprId, states: usize, column: Rc<Column>) {
+        self.known.insert(id, Known { states, column });
+    }
+
     /// Where a condition holds, among all states.
     pub fn truth(&mut self, id: ExprId) -> Result<Truth> {
         let count = self.checker.space.state_count();

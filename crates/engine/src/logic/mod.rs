@@ -46,7 +46,7 @@ pub(crate) use exact::ExactEvaluation;
 pub use exact::MAX_TIE_TRANSITIONS;
 pub(crate) use markov_automaton::refuse_timelocks_of_objective;
 pub(crate) use monitored::{Accepted, Reduced};
-pub(crate) use scheduler::{Scheduler, Standing};
+pub(crate) use scheduler::{Optimum, Scheduler, Standing};
 pub(crate) use until::Until;
 
 use crate::answer::Configuration;
@@ -75,6 +75,8 @@ pub struct Checker<'a> {
     /// Whether numbers are also given as fractions, and verdicts are settled in fractions at any cost.
     pub(crate) is_exact: bool,
     exact: exact::Shared,
+    /// Whether a scheduler is recorded for all states at any cost, with what it takes to find its ties.
+    pub(crate) is_for_controllers: bool,
     analyses: &'a dyn Analyses,
     predecessors: OnceLock<Predecessors>,
     mec_states: OnceLock<FixedBitSet>,
@@ -109,6 +111,7 @@ impl<'a> Checker<'a> {
             reported,
             is_exact: false,
             exact: exact::Shared::default(),
+            is_for_controllers: false,
             analyses,
             predecessors: OnceLock::new(),
             mec_states: OnceLock::new(),
@@ -138,6 +141,11 @@ impl<'a> Checker<'a> {
             Some(states) if states.len() == count => Ok(states.clone()),
             _ => self.space.satisfying(self.model, condition, count),
         }
+    }
+
+    /// The same checker, for making [controllers](Self::controller).
+    pub fn for_controllers(self) -> Self {
+        Self { is_for_controllers: true, ..self }
     }
 
     /// How many of the first states hold all those that are reported.
@@ -188,7 +196,7 @@ impl<'a> Checker<'a> {
     }
 
     /// What each step earns under some reward structures, exactly.
-    fn costs(&self, structures: Vec<RewardId>) -> Result<Costs> {
+    pub(crate) fn costs(&self, structures: Vec<RewardId>) -> Result<Costs> {
         Costs::new(self.model, self.space, structures, self.control)
     }
 

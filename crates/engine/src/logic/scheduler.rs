@@ -3,6 +3,9 @@
 //! Most are memoryless. One for a formula with a window counts steps, in one phase before the window and one within
 //! it. One for an LTL formula or a bound on a reward is memoryless on a product.
 
+use std::ops::RangeInclusive;
+
+use adaptcheck_model::Interval;
 use fixedbitset::FixedBitSet;
 
 use super::Arena;
@@ -40,6 +43,18 @@ pub struct Phase {
     /// Those from which it is almost surely the other one, though the run goes on.
     pub assured: FixedBitSet,
     pub choices: Choices,
+    /// For a controller, the problem that the choices solve, if it is one of total reward.
+    pub optimum: Option<Optimum>,
+}
+
+/// A total-reward problem with its solution.
+pub struct Optimum {
+    pub open: FixedBitSet,
+    /// For each choice. Without them, the values are probabilities.
+    pub rewards: Option<Vec<f64>>,
+    /// What a run is worth that stays among the open states.
+    pub staying: f64,
+    pub values: Vec<Interval>,
 }
 
 #[derive(Default)]
@@ -67,6 +82,30 @@ impl Choices {
 }
 
 impl Phase {
+    /// The stretches of steps into which a phase of limited length falls for one state, each with the choices that are
+    /// best all along it. There are none where any choice will do.
+    pub fn timetable(&self, graph: &Graph, state: usize) -> Vec<(RangeInclusive<u64>, Vec<usize>)> {
+        let steps = self.steps.unwrap_or(0);
+        // Each holds with so many steps or more remaining.
+        let mut changes: Vec<(u64, Vec<usize>)> = match &self.choices {
+            _ if steps == 0 || self.closed.contains(state) || graph.choices(state).len() == 1 => Vec::new(),
+            Choices::Timed(schedule) => schedule.changes_of(graph, state).collect(),
+            Choices::Robust(policies) => {
+                (1..).zip(policies.iter().map(|it| vec![it.choices[state] as usize])).collect()
+            }
+            Choices::Fixed(choices) => choices.get(state).map(|&it| (1, vec![it as usize])).into_iter().collect(),
+            Choices::First => Vec::new(),
+        };
+        changes.retain(|(remaining, _)| *remaining <= steps);
+        changes.dedup_by(|later, earlier| later.1 == earlier.1);
+        let starts: Vec<_> = changes.iter().skip(1).map(|(remaining, _)| steps + 1 - remaining).chain([0]).collect();
+        changes
+            .into_iter()
+            .zip(starts)
+            .map(|((remaining, choices), start)| (start..=steps - remaining, choices))
+            .collect()
+    }
+
     /// In a model with intervals, what both players do after so many steps of this phase.
     fn policy(&self, step: u64) -> Option<&Policy> {
         let Choices::Robust(policies) = &self.choices else { return None };

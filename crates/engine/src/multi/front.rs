@@ -14,7 +14,7 @@ use rayon::prelude::*;
 
 use super::envelope::Envelope;
 use super::oracle::Point;
-use super::{ReducedMdp, Search, dot, enclose, exact};
+use super::{Mixture, ReducedMdp, Search, dot, enclose, exact};
 use crate::answer::Front;
 
 const MAX_PROBES: usize = 20_000;
@@ -28,7 +28,13 @@ const ABSOLUTE_TOLERANCE: f64 = 1e-250;
 const NOISE_DIVISOR: u8 = 64;
 
 /// The front of the goals that are `asked`, and whether its two approximations are within the precision.
-pub fn approximate(search: &mut Search, mdp: &ReducedMdp, asked: &[usize]) -> Result<(Front, bool)> {
+/// If it `keeps_mixtures`, there is also the strategy of each vertex.
+pub fn approximate(
+    search: &mut Search,
+    mdp: &ReducedMdp,
+    asked: &[usize],
+    keeps_mixtures: bool,
+) -> Result<(Front, Vec<Mixture>, bool)> {
     let axes: Vec<_> = asked.iter().copied().filter(|&goal| !mdp.is_unbounded(goal)).collect();
     let mut batch = if axes.is_empty() { Vec::new() } else { vec![vec![RBig::ONE; axes.len()]] };
     let mut approximation = Approximation {
@@ -37,6 +43,7 @@ pub fn approximate(search: &mut Search, mdp: &ReducedMdp, asked: &[usize]) -> Re
         precision: search.precision,
         envelope: Envelope::new(axes.len()),
         values: Vec::new(),
+        mixtures: keeps_mixtures.then(Vec::new),
         scales: vec![RBig::ZERO; axes.len()],
         outer: Vec::new(),
         axes,
@@ -61,7 +68,8 @@ pub fn approximate(search: &mut Search, mdp: &ReducedMdp, asked: &[usize]) -> Re
         let unchecked = approximation.envelope.corners.iter().filter(|corner| !corner.is_checked);
         batch = unchecked.take(BATCH).map(|corner| corner.weights.clone()).collect();
     }
-    Ok((approximation.into_front(), is_precise && batch.is_empty()))
+    let (front, mixtures) = approximation.into_front();
+    Ok((front, mixtures, is_precise && batch.is_empty()))
 }
 
 /// For each list of weights, a point that is best under the thresholds, and a bound on the sum of any such point.
@@ -83,6 +91,8 @@ struct Approximation<'a> {
     envelope: Envelope,
     /// For each point of the envelope, the values of all goals.
     values: Vec<Vec<Interval>>,
+    /// For each of those points, its strategy, if they are kept.
+    mixtures: Option<Vec<Mixture>>,
     /// For each axis, the greatest magnitude seen. The precision is relative to these.
     scales: Vec<RBig>,
     outer: Vec<(Vec<f64>, f64)>,
@@ -110,6 +120,9 @@ impl Approximation<'_> {
         if known.as_ref().is_none_or(|known| &found - known > &tolerance / RBig::from(NOISE_DIVISOR)) {
             self.envelope.add(coordinates);
             self.values.push(point.values);
+            if let Some(mixtures) = &mut self.mixtures {
+                mixtures.push(point.mixture);
+            }
         }
         let best = known.into_iter().fold(found, RBig::max);
         bound - best <= tolerance
@@ -128,25 +141,27 @@ impl Approximation<'_> {
         }
     }
 
-    fn into_front(self) -> Front {
+    fn into_front(self) -> (Front, Vec<Mixture>) {
         let point = |place: usize| -> Vec<Interval> {
             let coordinate =
                 |&goal: &usize| if self.mdp.is_unbounded(goal) { Interval::INFINITE } else { self.values[place][goal] };
             self.asked.iter().map(coordinate).collect()
         };
-        let mut points: Vec<_> = self.envelope.vertices().map(point).collect();
+        let mut points: Vec<_> = self.envelope.vertices().map(|place| (point(place), place)).collect();
         if self.axes.is_empty() {
-            points.push(vec![Interval::INFINITE; self.asked.len()]);
+            points.push((vec![Interval::INFINITE; self.asked.len()], 0));
         }
         let middles = |point: &[Interval]| point.iter().map(|bounds| bounds.middle()).collect::<Vec<_>>();
-        points.sort_by(|left, right| middles(left).partial_cmp(&middles(right)).unwrap_or(Ordering::Equal));
+        points.sort_by(|left, right| middles(&left.0).partial_cmp(&middles(&right.0)).unwrap_or(Ordering::Equal));
         // A point can be a vertex through rounding alone, when another is as good but for that.
         for at in (0..points.len()).rev() {
-            if (0..points.len()).any(|other| other != at && self.may_dominate(&points[other], &points[at])) {
+            if (0..points.len()).any(|other| other != at && self.may_dominate(&points[other].0, &points[at].0)) {
                 points.remove(at);
             }
         }
-        Front { objectives: self.asked.to_vec(), points, outer: self.outer }
+        let mixtures = points.iter().filter_map(|&(_, place)| self.mixtures.as_ref()?.get(place).cloned()).collect();
+        let points = points.into_iter().map(|(point, _)| point).collect();
+        (Front { objectives: self.asked.to_vec(), points, outer: self.outer }, mixtures)
     }
 
     /// Whether the bounds allow `one` to be as good as `other` in every coordinate.

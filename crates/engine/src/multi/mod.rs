@@ -53,6 +53,18 @@ pub fn solve(
     state: usize,
     wants_witness: bool,
 ) -> Result<Tradeoff> {
+    solve_showing(evaluation, objectives, state, wants_witness, &mut |_, _| Ok(()))
+}
+
+/// The same, but `show` sees the strategy that attains the value. For a front it sees that of each vertex, if the
+/// checker is one for controllers.
+pub fn solve_showing(
+    evaluation: &mut Evaluation,
+    objectives: &[Objective],
+    state: usize,
+    wants_witness: bool,
+    show: &mut dyn FnMut(&ReducedMdp, &[Mixture]) -> Result<()>,
+) -> Result<Tradeoff> {
     let asked: Vec<_> = (0..objectives.len()).filter(|&at| objectives[at].threshold.is_none()).collect();
     let checker = evaluation.checker;
     if matches!(checker.model.kind, ModelKind::Ma) {
@@ -66,7 +78,10 @@ pub fn solve(
     let mut search = Search::new(&mdp, checker.settings.precision, checker.control)?;
     // No strategy attains an unbounded reward.
     let is_shown = wants_witness && !checker.space.matrix.is_deterministic() && !mdp.has_unbounded();
-    let strategies = |mixture: &Mixture| if is_shown { mdp.strategies(checker, mixture) } else { Ok(Vec::new()) };
+    let mut strategies = |mixture: &Mixture| {
+        show(&mdp, std::slice::from_ref(mixture))?;
+        if is_shown { mdp.strategies(checker, mixture) } else { Ok(Vec::new()) }
+    };
 
     let warning = match search.feasibility()? {
         Feasibility::Unmet => return without_finite_strategy(evaluation, objectives, &asked, state),
@@ -85,7 +100,7 @@ pub fn solve(
         }
     };
     match asked[..] {
-        [only] if mdp.is_unbounded(only) => Ok(Tradeoff::of(Interval::INFINITE)),
+        [only] if mdp.is_unbounded(only) => show(&mdp, &[]).map(|()| Tradeoff::of(Interval::INFINITE)),
         [only] => {
             let (lower, upper, mixture) = search.optimum(&unit_vector(objectives.len(), only))?;
             // The search has negated a cost.
@@ -94,7 +109,9 @@ pub fn solve(
             Ok(Tradeoff { strategies: strategies(&mixture)?, warning, ..Tradeoff::of(value) })
         }
         _ => {
-            let (front, is_precise) = front::approximate(&mut search, &mdp, &asked)?;
+            let (front, mixtures, is_precise) =
+                front::approximate(&mut search, &mdp, &asked, checker.is_for_controllers)?;
+            show(&mdp, &mixtures)?;
             let imprecise = Error::new(Code::Imprecise, "the front could not be narrowed to the precision");
             let warning = warning.or((!is_precise).then_some(imprecise));
             Ok(Tradeoff { front: Some(front), warning, ..Tradeoff::of(Interval::ONE) })

@@ -13,7 +13,7 @@ use dashu_ratio::RBig;
 use rayon::prelude::*;
 
 use super::reduction::Goal;
-use super::{ReducedMdp, exact};
+use super::{Mixture, ReducedMdp, exact};
 use crate::graph::{Matrix, Mecs, Predecessors, select};
 use crate::solve::{Solution, Staying, TotalRewardProblem, intersect};
 
@@ -34,8 +34,8 @@ pub struct Point {
     pub guaranteed: Vec<RBig>,
     /// For each goal, bounds on its value. These are not negated.
     pub values: Vec<Interval>,
-    /// For each state, its choice. Empty if the strategy is a mixture, or is not needed.
-    pub scheduler: Arc<Vec<u32>>,
+    /// The strategy. It has just one part if it comes from the oracle.
+    pub mixture: Mixture,
 }
 
 /// A gain as a cost.
@@ -99,7 +99,7 @@ impl<'a> Oracle<'a> {
         let worst_case =
             |(goal, value): (&Goal, &Interval)| exact(if goal.is_gain { value.lower } else { -value.upper });
         let guaranteed = goals.iter().zip(&values).map(worst_case).collect();
-        Ok((Point { guaranteed, values, scheduler: Arc::new(choices) }, bound))
+        Ok((Point { guaranteed, values, mixture: vec![(1.0, Arc::new(choices))] }, bound))
     }
 
     /// The value of one goal in the `chain` that the `choices` induce.

@@ -195,19 +195,26 @@ impl ReducedMdp {
         Ok(mixture_witness(self.strategies(checker, mixture)?, what))
     }
 
+    pub fn product(&self) -> &Product {
+        &self.product
+    }
+
+    /// The product's choice under a `scheduler` of this MDP, and the phase after it. The phase is 0 until the run rests.
+    /// From then on it is 1 more than the turn.
+    pub fn choice(&self, scheduler: &[u32], Position { node, phase }: Position) -> Option<(usize, u32)> {
+        let origin = self.origins[scheduler[node] as usize];
+        if phase == 0 && origin != NONE {
+            return Some((origin as usize, 0));
+        }
+        let (choice, turn) = self.resting.serve(&self.product, node, phase.saturating_sub(1) as usize)?;
+        Some((choice, turn as u32 + 1))
+    }
+
     /// The strategies of a mixture, over the user's model.
     pub fn strategies(&self, checker: &Checker, mixture: &Mixture) -> Result<Vec<Strategy>> {
         let mut strategies = Vec::new();
         for (weight, scheduler) in mixture {
-            // The phase is 0 until the run rests. From then on it is 1 more than the turn.
-            let choose = |Position { node, phase }| {
-                let origin = self.origins[scheduler[node] as usize];
-                if phase == 0 && origin != NONE {
-                    return Some((origin as usize, 0));
-                }
-                let (choice, turn) = self.resting.serve(&self.product, node, phase.saturating_sub(1) as usize)?;
-                Some((choice, turn as u32 + 1))
-            };
+            let choose = |position| self.choice(scheduler, position);
             strategies.push(Strategy { weight: *weight, ..memory::strategy(checker, &self.product, &[0], choose)? });
         }
         Ok(strategies)

@@ -171,7 +171,7 @@ impl<'a> Search<'a> {
     fn mixture(&self, shares: &[RBig]) -> Mixture {
         let total = shares.iter().take(self.points.len()).fold(RBig::ZERO, |sum, share| sum + share);
         let used = shares.iter().zip(&self.points).filter(|(share, _)| !share.is_zero());
-        used.map(|(share, point)| ((share / &total).to_f64().value(), point.scheduler.clone())).collect()
+        used.map(|(share, point)| ((share / &total).to_f64().value(), point.mixture[0].1.clone())).collect()
     }
 
     /// The mixture that beats the constraints that are `counted` by the greatest margin, and meets the others.
@@ -267,7 +267,7 @@ impl<'a> Search<'a> {
     pub fn optimal_point(&mut self, weights: &[RBig]) -> Result<(Point, RBig)> {
         let ConstrainedOptimum { upper, shares, .. } = self.constrained_optimum(weights)?;
         let mixed = |of: &dyn Fn(&Point) -> RBig| dot(&shares, &self.points.iter().map(of).collect::<Vec<_>>());
-        let mut point = Point { guaranteed: Vec::new(), values: Vec::new(), scheduler: Arc::default() };
+        let mut point = Point { guaranteed: Vec::new(), values: Vec::new(), mixture: self.mixture(&shares) };
         for goal in 0..self.goal_count {
             point.guaranteed.push(mixed(&|known| known.guaranteed[goal].clone()));
             let least = mixed(&|known| exact(known.values[goal].lower));

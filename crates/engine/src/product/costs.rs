@@ -124,10 +124,15 @@ impl Costs {
         Ok(())
     }
 
+    /// The class of a choice whose steps all earn the same.
+    pub fn class(&self, choice: usize) -> u32 {
+        self.classes.get(choice).copied().unwrap_or(0)
+    }
+
     /// The edges of a choice.
     pub fn row(&self, matrix: &Matrix, choice: usize) -> impl Iterator<Item = Edge> {
         let split = self.split.get(&choice);
-        let class = self.classes.get(choice).copied().unwrap_or(0);
+        let class = self.class(choice);
         let unsplit = matrix.row(choice).filter(move |_| split.is_none());
         let unsplit = unsplit.map(move |(target, probability)| Edge { target, probability, class });
         unsplit.chain(split.into_iter().flatten().copied())

@@ -6,6 +6,7 @@
 use adaptcheck_model::{Result, RewardId, Window};
 use dashu_ratio::RBig;
 
+use super::content::Content;
 use super::costs::{CostBound, Costs};
 use crate::interner::Interner;
 use crate::ltl::Status;
@@ -50,6 +51,26 @@ impl Counters {
         let bounds = self.window.costs.iter().map(|(structure, threshold)| costs.bound(*structure, threshold));
         self.bounds = bounds.collect::<Result<_>>()?;
         Ok(())
+    }
+
+    /// Whether it remembers nothing but counts for as long as it has not decided.
+    pub fn only_counts(&self) -> bool {
+        self.window.costs.iter().all(|(_, threshold)| !threshold.relation.is_lower())
+    }
+
+    /// Adds what one of its states says about the run so far.
+    pub fn describe(&self, state: u32, content: &mut Content) {
+        content.finite.push(state.min(FIRST_COUNTING));
+        let Some(number) = state.checked_sub(FIRST_COUNTING) else { return };
+        let Totals { steps, costs } = self.totals.get(number);
+        content.least_steps = content.least_steps.max(*steps);
+        if self.window.last.is_some() || *steps < self.window.first {
+            content.steps = Some(*steps);
+        }
+        for (total, (structure, _)) in costs.iter().zip(&self.window.costs) {
+            content.finite.push(total.is_none().into());
+            content.totals.extend(total.clone().map(|total| (*structure, total)));
+        }
     }
 
     pub fn status(&self, state: u32) -> Status {

@@ -9,13 +9,13 @@ use crate::interner::Interner;
 use crate::ltl::Status;
 
 pub struct Memories<'a> {
-    monitors: Vec<Monitor>,
+    pub monitors: Vec<Monitor>,
     costs: &'a Costs,
     /// The distinct lists of letters, with one letter for each monitor.
     letters: Interner<Vec<u128>>,
     /// For each state of the model, the number of its letters.
     letters_of: Vec<u32>,
-    tuples: Interner<Vec<u32>>,
+    pub tuples: Interner<Vec<u32>>,
     /// For each memory, the status of each monitor.
     pub statuses: Vec<Vec<Status>>,
     /// The memory that follows on a memory, a class of costs and a number of letters.

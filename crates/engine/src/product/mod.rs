@@ -4,6 +4,7 @@
 //! one more choice, which stays in the same state of the model. A formula then becomes a question about the monitor's
 //! [`Status`], which the logic answers with the solvers for any other MDP.
 
+mod content;
 mod costs;
 mod counters;
 mod exact_rewards;
@@ -19,6 +20,7 @@ pub use exact_rewards::{exact_rewards, state_reward_bounds};
 pub use monitor::Monitor;
 
 use crate::graph::{Matrix, MatrixBuilder, Mecs, NONE, Predecessors, select};
+use crate::interner::Interner;
 use crate::ltl::Status;
 use memory::Memories;
 
@@ -40,6 +42,9 @@ pub struct Product {
     pub origins: Vec<u32>,
     /// For each memory, the status of each monitor.
     statuses: Vec<Vec<Status>>,
+    monitors: Vec<Monitor>,
+    /// For each memory, the state of each monitor.
+    tuples: Interner<Vec<u32>>,
 }
 
 /// What a product is built for.
@@ -115,7 +120,8 @@ impl Product {
             }
             matrix.intervals = Some(intervals.lifted(&origins));
         }
-        Ok(Self { matrix, states: nodes.states, memories: nodes.memories, origins, statuses: memories.statuses })
+        let Memories { statuses, monitors, tuples, .. } = memories;
+        Ok(Self { matrix, states: nodes.states, memories: nodes.memories, origins, statuses, monitors, tuples })
     }
 
     pub fn status(&self, node: usize, monitor: usize) -> Status {

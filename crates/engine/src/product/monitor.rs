@@ -83,6 +83,10 @@ impl Monitor {
         }
     }
 
+    pub(super) fn counters(&self) -> Option<&Counters> {
+        if let Kind::Counters(counters) = &self.kind { Some(counters) } else { None }
+    }
+
     /// Must be called before the first step.
     pub(super) fn use_costs(&mut self, costs: &Costs) -> Result<()> {
         match &mut self.kind {

@@ -40,15 +40,7 @@ pub fn strategy_with_nature(
     choose: impl Fn(Position) -> Option<(usize, u32)>,
     distribution: impl Fn(usize, usize) -> Vec<(Vec<i64>, f64)>,
 ) -> Result<Strategy> {
-    // A jump takes no step, so it belongs to the update of the memory.
-    let after_jumps = |mut position: Position| loop {
-        let (choice, phase) = choose(position)?;
-        if product.origins[choice] != NONE {
-            return Some(position);
-        }
-        let node = product.matrix.targets(choice).find(|&target| target != position.node)?;
-        position = Position { node, phase };
-    };
+    let after_jumps = |position| after_jumps(product, &choose, position);
     // A position's number is the place of its decision in the list.
     let mut positions = Interner::default();
     for position in starts.iter().filter_map(|&node| after_jumps(Position { node, phase: 0 })) {
@@ -72,6 +64,22 @@ pub fn strategy_with_nature(
         }
     }
     Ok(strategy)
+}
+
+/// The position in which a strategy takes its next step. A jump takes none, so it belongs to the update of the memory.
+pub fn after_jumps(
+    product: &Product,
+    choose: impl Fn(Position) -> Option<(usize, u32)>,
+    mut position: Position,
+) -> Option<Position> {
+    loop {
+        let (choice, phase) = choose(position)?;
+        if product.origins[choice] != NONE {
+            return Some(position);
+        }
+        let node = product.matrix.targets(choice).find(|&target| target != position.node)?;
+        position = Position { node, phase };
+    }
 }
 
 /// Extends `run` by a path from the product's first node to where the formula is decided, or else by a lasso through

@@ -79,8 +79,8 @@ fn a_choice_that_is_not_enabled_is_an_error_with_a_path() {
     let error = under(&request(WALK, &["P=? [ F x=3 ]"]), r#"{"decide": {"action": "safe"}}"#).unwrap_err();
     assert_eq!(error.code, "choice_not_enabled");
     assert!(error.message.contains("`safe`, is not enabled, in the state (x=3, lost=false)"), "{error}");
-    let path = "(x=0, lost=false) [safe]→ (x=1, lost=false) [safe]→ (x=2, lost=false) [safe]→ (x=3, lost=false)";
-    assert!(error.help.unwrap().ends_with(path));
+    let steps = error.witness.unwrap().steps;
+    assert_eq!(steps.iter().map(|step| step.state["x"].to_string()).collect::<Vec<_>>(), ["0", "1", "2", "3"]);
 }
 
 #[test]

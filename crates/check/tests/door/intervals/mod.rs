@@ -1,7 +1,7 @@
 //! Models with intervals of probabilities, against enumeration in fractions. Each witness is replayed.
 
 mod language;
-mod naive;
+pub mod naive;
 
 use std::cell::Cell;
 

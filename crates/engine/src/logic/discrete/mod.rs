@@ -80,7 +80,7 @@ fn reward(
 fn probability_by_epochs(evaluation: &mut Evaluation, path: &Path, solver: &Solver) -> Result<Option<Vec<Interval>>> {
     let Window { first: 0, last: None, time: None, costs } = UntilForm::of(path).window else { return Ok(None) };
     let [(structure, budget)] = &costs[..] else { return Ok(None) };
-    if budget.relation.is_lower() || solver.matrix.intervals.is_some() {
+    if budget.relation.is_lower() || solver.matrix.intervals.is_some() || solver.is_thorough() {
         return Ok(None);
     }
     let (until, None) = evaluation.until(path)? else { return Ok(None) };

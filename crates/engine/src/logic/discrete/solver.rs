@@ -8,7 +8,7 @@ use fixedbitset::FixedBitSet;
 
 use crate::graph::{Matrix, all, complement, select, tabulate};
 use crate::logic::measure::{Solved, Task};
-use crate::logic::scheduler::{Choices, Phase};
+use crate::logic::scheduler::{Choices, Optimum, Phase};
 use crate::logic::{Checker, Scheduler, Until};
 use crate::semantics::may_be_one;
 use crate::solve::{BoundedValueIteration, Staying, TotalRewardProblem, horizons, intersect, long_run};
@@ -41,6 +41,7 @@ pub struct Solver<'a> {
 impl<'a> Solver<'a> {
     pub fn new(checker: &Checker<'a>, task: Task) -> Self {
         let witness_entries = if task.wants_scheduler { checker.settings.witness_limit as u64 } else { 0 };
+        let is_thorough = task.wants_scheduler && checker.is_for_controllers;
         Self {
             matrix: &checker.space.matrix,
             direction: task.direction,
@@ -48,19 +49,37 @@ impl<'a> Solver<'a> {
             precision: task.precision,
             needed: task.needed,
             control: checker.control,
-            recording_work: RECORDING_WORK.saturating_mul(witness_entries),
+            recording_work: if is_thorough { u64::MAX } else { RECORDING_WORK.saturating_mul(witness_entries) },
             nature_opposes: task.nature_opposes,
         }
     }
 
     /// The same task on the matrix of a product.
     pub fn on(self, matrix: &'a Matrix) -> Self {
-        Self { matrix, ..self }
+        Self { matrix, needed: if self.is_thorough() { matrix.state_count() } else { self.needed }, ..self }
+    }
+
+    /// Whether the scheduler is for a controller, which needs it in all states and at any cost.
+    pub(super) fn is_thorough(&self) -> bool {
+        self.recording_work == u64::MAX
+    }
+
+    /// What a controller needs to know of a total-reward problem.
+    fn optimum(
+        &self,
+        open: &FixedBitSet,
+        rewards: Option<&[f64]>,
+        staying: f64,
+        values: &[Interval],
+    ) -> Option<Optimum> {
+        let copy =
+            || Optimum { open: open.clone(), rewards: rewards.map(<[f64]>::to_vec), staying, values: values.to_vec() };
+        self.is_thorough().then(copy)
     }
 
     /// The same task in a game on `matrix`, with an opponent who chooses in the `opposed` states.
     pub fn against(self, matrix: &'a Matrix, opposed: &'a FixedBitSet) -> Self {
-        Self { matrix, opposed: Some(opposed), ..self }
+        Self { opposed: Some(opposed), ..self.on(matrix) }
     }
 
     /// The optimal probability of `until`.
@@ -120,6 +139,7 @@ impl<'a> Solver<'a> {
 
         let recorded_states = if self.recording_work > 0 { count } else { 0 };
         let phase = Phase {
+            optimum: self.optimum(&open, None, staying, &solution.values),
             closed: complement(open),
             holding,
             defaulting: select(recorded_states, |state| solution.values[state] == Interval::point(staying)),
@@ -181,9 +201,11 @@ impl<'a> Solver<'a> {
         let unknown = Interval::new(0.0, f64::INFINITY);
         let start = tabulate(goal.len(), |state| if goal[state] { Interval::ZERO } else { unknown });
         let problem = self.total_reward_problem(Some(rewards), staying);
-        let solution =
-            problem.solve_against(self.opposed, start, &complement(goal.clone()), 0..self.needed, self.control)?;
-        Ok((solution.values, Some(Scheduler::memoryless(solution.choices, goal.clone()))))
+        let open = complement(goal.clone());
+        let solution = problem.solve_against(self.opposed, start, &open, 0..self.needed, self.control)?;
+        let mut scheduler = Scheduler::memoryless(solution.choices, goal.clone());
+        scheduler.phases[0].optimum = self.optimum(&open, Some(rewards), staying, &solution.values);
+        Ok((solution.values, Some(scheduler)))
     }
 
     /// `R [ C<=steps ]`.
@@ -266,6 +288,9 @@ impl<'a> Solver<'a> {
             (iteration.run(start, steps, self.needed, self.control)?, Some(Choices::First))
         } else if work > self.recording_work {
             (iteration.run(start, steps, self.needed, self.control)?, None)
+        } else if self.is_thorough() {
+            let (values, choices) = iteration.schedule_with_ties(start, steps, self.needed, self.control)?;
+            (values, Some(Choices::Timed(choices)))
         } else {
             let (values, choices) = iteration.schedule(start, steps, self.needed, self.control)?;
             (values, Some(Choices::Timed(choices)))

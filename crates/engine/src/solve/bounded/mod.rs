@@ -6,6 +6,7 @@
 //! A block of states is skipped while nothing that it reads has changed, and once it is too far from the states that
 //! are asked about to matter. Neither changes a digit of the result.
 
+mod ties;
 mod tiles;
 
 use adaptcheck_model::{Code, Control, Direction, Error, Interval, Result};
@@ -59,6 +60,8 @@ struct Change {
     state: u32,
     remaining: u64,
     choice: u32,
+    /// A bit for each of the state's first choices that is as good, if those were recorded.
+    ties: u64,
 }
 
 impl StepScheduler {
@@ -99,7 +102,7 @@ impl BoundedValueIteration<'_> {
                 let choice = matrix.choices(state).fold(first, better) as u32;
                 if choice != current[state] {
                     current[state] = choice;
-                    changes.push(Change { state: state as u32, remaining, choice });
+                    changes.push(Change { state: state as u32, remaining, choice, ties: 0 });
                 }
             }
         })?;
