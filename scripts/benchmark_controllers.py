@@ -96,7 +96,7 @@ def storm_strategy(model: Path, query: str) -> list[tuple[dict[str, int], str]]:
     for state in range(built.nr_states):
         choice = built.get_choice_index(state, scheduler.get_choice(state).get_deterministic_choice())
         (action,) = built.choice_labeling.get_labels_of_choice(choice)
-        strategy.append((json.loads(str(built.state_valuations.get_json(state))), action))
+        strategy.append((json.loads(str(built.state_valuations.to_json(state))), action))
     return strategy
 
 

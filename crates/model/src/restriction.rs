@@ -30,6 +30,8 @@ pub struct StepPattern {
     pub syncs: Option<Vec<SyncId>>,
     /// The step has a command from each of these lists, which are in ascending order.
     pub commands: Vec<Vec<CommandId>>,
+    /// If no step has those, one will do that has a command from each of these lists.
+    pub substitutes: Vec<Vec<CommandId>>,
     /// Whether a step that has just those commands is preferred to one that has more.
     pub prefers_exact: bool,
     /// The switches that the step turns off, and those that it turns on.
@@ -44,6 +46,7 @@ pub struct StepPattern {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fit {
     None,
+    WithSubstitutes,
     WithMoreCommands,
     Exact,
 }
@@ -71,12 +74,15 @@ impl Restriction {
             })
         };
         let fits = pattern.syncs.as_ref().is_none_or(|syncs| syncs.binary_search(&sync).is_ok())
-            && pattern.commands.iter().all(has_one_of)
+            && pattern.substitutes.iter().all(has_one_of)
             && switches_just(false)
             && switches_just(true)
             && pattern.roles.as_ref().is_none_or(|roles| is_same_set(roles, model.roles_played(annotations)));
         if !fits {
             return Fit::None;
+        }
+        if !pattern.commands.iter().all(has_one_of) {
+            return Fit::WithSubstitutes;
         }
         let is_further = |command: &CommandId| {
             model.commands[command.index()].span.is_some()

@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxHashSet;
 
 use super::naming::{NamedColumn, Naming};
-use super::{Controller, Forest, NamedChoice, Node, NodeId, Register, Relation, Test, Update};
+use super::{Controller, Forest, NamedChoice, Node, NodeId, Register, Relation, SourceLine, Test, Update};
 
 const STRATEGY: &str = "#strategy";
 const START: &str = "#start";
@@ -84,7 +84,10 @@ pub fn assemble(parts: &[Part], is_shield: bool) -> Result<Controller> {
     }
     let mut named: FxHashSet<_> = forest.choices.iter().flat_map(NamedChoice::commands).collect();
     let lines = parts.iter().flat_map(|part| &part.naming.lines);
-    let lines = lines.filter(|it| named.remove(&(it.module.as_str(), it.line))).cloned().collect();
+    let contested: FxHashSet<_> = lines.clone().filter(|it| !it.forced).map(|it| (&it.module, it.line)).collect();
+    let of_all_members =
+        |it: &SourceLine| SourceLine { forced: !contested.contains(&(&it.module, it.line)), ..it.clone() };
+    let lines = lines.filter(|it| named.remove(&(it.module.as_str(), it.line))).map(of_all_members).collect();
     let has_only_moves = parts.iter().any(|part| part.naming.has_only_moves);
     Ok(Controller { is_shield, has_only_moves, memory, decide, forest, lines, model: None, property: None })
 }

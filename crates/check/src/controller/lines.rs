@@ -16,6 +16,9 @@ pub struct SourceLine {
     /// Its place, from 0, among the module's lines with commands, and how many of those there are.
     pub place: usize,
     pub of: usize,
+    /// Whether its commands were never a matter of choice, because the action and the switches told them.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub forced: bool,
 }
 
 /// The commands that the user wrote, by their module and their line.
@@ -67,14 +70,14 @@ impl<'a> CommandLines<'a> {
             spans.sort_unstable_by_key(|span| (span.file, span.start, span.end));
             spans.dedup();
             let text = spans.into_iter().flat_map(|span| self.sources.slice(span).split_whitespace()).collect();
-            SourceLine { module: module.to_owned(), line, text, place, of: lines.len() }
+            SourceLine { module: module.to_owned(), line, text, place, of: lines.len(), forced: false }
         };
         lines.iter().enumerate().map(describe).collect()
     }
 
     /// For each of the `old` lines, where it is now. That is the line with its text. Failing that, it is the line in
     /// its place, if the module has as many lines as before and that one is not accounted for.
-    pub fn follow<'o>(&self, old: &'o [SourceLine]) -> BTreeMap<(&'o str, u32), Option<u32>> {
+    pub fn follow<'o>(&self, old: &'o [SourceLine]) -> BTreeMap<(&'o str, u32), (&'o SourceLine, Option<u32>)> {
         let mut by_module = BTreeMap::<_, Vec<_>>::new();
         old.iter().for_each(|line| by_module.entry(line.module.as_str()).or_default().push(line));
         let mut followed = BTreeMap::new();
@@ -87,7 +90,7 @@ impl<'a> CommandLines<'a> {
                 let alike = by_text.get(line.text.as_str()).into_iter().flatten().copied();
                 let in_its_place = new.get(line.place).filter(|it| it.of == line.of && !old_texts.contains(&*it.text));
                 let found = alike.min_by_key(|it| it.place.abs_diff(line.place)).or(in_its_place);
-                followed.insert((module, line.line), found.map(|it| it.line));
+                followed.insert((module, line.line), (line, found.map(|it| it.line)));
             }
         }
         followed

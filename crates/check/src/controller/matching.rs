@@ -18,7 +18,7 @@ pub struct Matcher<'a> {
     model: &'a Model,
     lines: CommandLines<'a>,
     /// Where the lines are now that the controller knows the text of.
-    moved: BTreeMap<(&'a str, u32), Option<u32>>,
+    moved: BTreeMap<(&'a str, u32), (&'a SourceLine, Option<u32>)>,
 }
 
 impl<'a> Matcher<'a> {
@@ -43,7 +43,8 @@ impl<'a> Matcher<'a> {
         StepPattern {
             description: format!("`{}`", choice.describe()),
             syncs: choice.action.as_ref().map(with_action),
-            commands: (0..choice.command_count()).filter_map(|at| self.commands(choice, at)).collect(),
+            commands: (0..choice.command_count()).map(|at| self.commands(choice, at)).collect(),
+            substitutes: (0..choice.command_count()).filter_map(|at| self.substitutes(choice, at)).collect(),
             prefers_exact: choice.lines.is_some(),
             switched: [&choice.deactivate, &choice.activate].map(|it| Some(it.as_ref()?.iter().map(switch).collect())),
             roles: choice.roles.as_ref().map(|names| names.iter().map(role).collect()),
@@ -51,19 +52,33 @@ impl<'a> Matcher<'a> {
         }
     }
 
-    /// The commands that can stand for the one at this place in a choice. `None` if the action alone must tell.
-    fn commands(&self, choice: &NamedChoice, at: usize) -> Option<Vec<CommandId>> {
-        let module = choice.modules.as_ref().map(|modules| modules[at].as_str());
-        let mut line = choice.lines.as_ref().map(|lines| lines[at]);
-        match module.zip(line).and_then(|key| self.moved.get(&key)) {
-            None => {}
-            Some(&Some(moved)) => line = Some(moved),
-            Some(None) => return (!matches!(choice.action, Some(Some(_)))).then(Vec::new),
-        }
-        let commands = self.lines.commands(module, line);
-        Some(match &choice.copies {
+    /// What the controller knows of the command at this place in a choice, and the line on which that is now.
+    fn known(&self, choice: &NamedChoice, at: usize) -> Option<(&'a SourceLine, Option<u32>)> {
+        let (module, line) = choice.commands().nth(at)?;
+        let moved: &BTreeMap<(&str, u32), (&'a SourceLine, Option<u32>)> = &self.moved;
+        moved.get(&(module, line)).copied()
+    }
+
+    /// The commands that are the one at this place in a choice.
+    fn commands(&self, choice: &NamedChoice, at: usize) -> Vec<CommandId> {
+        let line = match self.known(choice, at) {
+            None => choice.lines.as_ref().map(|lines| lines[at]),
+            Some((_, None)) => return Vec::new(),
+            Some((_, moved)) => moved,
+        };
+        let commands = self.lines.commands(choice.modules.as_ref().map(|modules| modules[at].as_str()), line);
+        match &choice.copies {
             Some(copies) => commands.get(copies[at]).copied().into_iter().collect(),
             None => commands,
-        })
+        }
+    }
+
+    /// The commands that may take its place. `None` if the action is enough.
+    fn substitutes(&self, choice: &NamedChoice, at: usize) -> Option<Vec<CommandId>> {
+        match (self.known(choice, at), &choice.action) {
+            (Some((SourceLine { forced: true, .. }, _)), Some(Some(_))) => None,
+            (Some((SourceLine { forced: true, module, .. }, _)), _) => Some(self.lines.commands(Some(module), None)),
+            _ => Some(self.commands(choice, at)),
+        }
     }
 }

@@ -97,8 +97,34 @@ impl Naming {
             menu.iter().enumerate().map(label).collect()
         };
         let labels = menus.menus.iter().map(&mut of_menu).collect();
-        Self { choices, labels, lines: lines.all(), has_only_moves }
+        let contested = contested(menus, &names, &commands);
+        let mut all = lines.all();
+        for line in &mut all {
+            line.forced = !lines.on_line(&line.module, line.line).iter().any(|command| contested.contains(command));
+        }
+        Self { choices, labels, lines: all, has_only_moves }
     }
+}
+
+/// The commands that tell a choice from another of its state which has the same action, switches and roles.
+fn contested(
+    menus: &Menus,
+    names: &[Option<NamedChoice>],
+    commands: &[Option<Vec<CommandId>>],
+) -> FxHashSet<CommandId> {
+    let mut contested = FxHashSet::default();
+    for menu in &menus.menus {
+        let mut alike = FxHashMap::<_, Vec<&Vec<CommandId>>>::default();
+        for (name, own) in menu.iter().filter_map(|&it| names[it as usize].as_ref().zip(commands[it as usize].as_ref()))
+        {
+            alike.entry((&name.action, &name.activate, &name.deactivate, &name.roles)).or_default().push(own);
+        }
+        for rivals in alike.into_values() {
+            let shared: Vec<_> = rivals[0].iter().filter(|it| rivals.iter().all(|rival| rival.contains(it))).collect();
+            contested.extend(rivals.iter().copied().flatten().filter(|it| !shared.contains(it)).copied());
+        }
+    }
+    contested
 }
 
 /// For each name a number, which is the same for those that differ only in the order of their commands.

@@ -182,6 +182,10 @@ impl<'a> Solver<'a> {
     /// Notes the features that are active in some state.
     pub fn note_features(&self, dormant: &mut Dormant) -> Result<()> {
         let built = self.built;
+        // A controller leaves features alone on purpose.
+        if built.model.restriction.is_some() {
+            return Ok(());
+        }
         if let Some(space) = built.space() {
             return dormant.add(built.model, space, built.control);
         }

@@ -107,6 +107,16 @@ fn a_controller_follows_its_commands_in_a_changed_model() {
     }
 }
 
+#[test]
+fn a_command_that_was_no_matter_of_choice_may_give_way_to_another() {
+    let robot = include_str!("../../../../../examples/robot.profeat");
+    let json = make(&of_file("robot.profeat", robot, "R{\"energy\"}min=? [ F arrived ]")).1.to_json();
+    // At the tenth metre, the body no longer has the command for having arrived.
+    let longer = of_file("robot.profeat", &robot.replace("LENGTH = 10", "LENGTH = 12"), "P=? [ F arrived ]");
+    let report = under(&longer, &json).unwrap();
+    assert!(values(&report).iter().all(|&value| value == 1.0) && report.warnings.is_empty());
+}
+
 const GRID: &str = "mdp const int N = 20;
 module robot x : [0..N]; y : [0..N];
     [east] x<N -> 0.8 : (x'=x+1) + 0.2 : true;
