@@ -20,7 +20,9 @@ use crate::markov::MarkovJob;
 use crate::selection::{SelectedProgram, Selection};
 use crate::statistical::{self, Statistics};
 use crate::timed;
-use crate::{Constants, Controller, ControllerSettings, Diagnostic, Engine, Language, Observer, Options, Report, Request, Text};
+use crate::{
+    Constants, Controller, ControllerSettings, Diagnostic, Engine, Language, Observer, Options, Report, Request, Text,
+};
 
 /// Enough for the deepest expression that a language accepts. Only the pages that are touched take memory.
 const STACK_BYTES: usize = 256 << 20;

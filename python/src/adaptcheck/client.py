@@ -138,13 +138,12 @@ class Client:
         steps: int = 100,
         until: str | None = None,
         member: str | int | None = None,
-        controller: Json | Source | None = None,
         **options: Unpack[Options],
     ) -> "pd.DataFrame":
         """Draws random runs in a job, and returns their log. Without the option `seed`, one is drawn."""
         import pandas as pd
 
-        seed = options.pop("seed", None)
+        seed, controller = options.pop("seed", None), options.pop("controller", None)
         options["operation"] = {
             "simulate": {
                 "seed": random.getrandbits(53) if seed is None else seed,

@@ -112,12 +112,3 @@ def _read(name: str, state: State, memory: Mapping[str, int]) -> int:
     parameters = state.get("parameters", state)
     array, _, index = name.removesuffix("]").rpartition("[")
     return int(parameters[array][int(index)] if name not in parameters and array in parameters else parameters[name])
-
-
-def text_of(controller: "Controller | Json | str | os.PathLike[str]") -> str:
-    """The JSON of a controller that is given as an object, as data, as text or as a path."""
-    if isinstance(controller, Controller | dict):
-        return json.dumps(controller.raw if isinstance(controller, Controller) else controller)
-    if isinstance(controller, str) and controller.lstrip().startswith("{"):
-        return controller
-    return Path(controller).expanduser().read_text(encoding="utf-8-sig")

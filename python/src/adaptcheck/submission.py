@@ -15,7 +15,6 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from .controller import Controller
-from .controller import text_of as controller_text
 from .errors import Json
 
 Source = str | os.PathLike[str]
@@ -154,9 +153,9 @@ def as_path(source: Source) -> Path | None:
     return None if isinstance(source, str) and not FILE_NAME.fullmatch(source) else Path(source).expanduser()
 
 
-def controller_text(controller: Json | Source) -> str:
-    """The JSON of a controller that is given as data, as an object with that data in `raw`, as text or as a path."""
-    data = getattr(controller, "raw", controller)
+def controller_text(controller: Controller | Json | Source) -> str:
+    """The JSON of a controller that is given as an object, as data, as text or as a path."""
+    data = controller.raw if isinstance(controller, Controller) else controller
     if isinstance(data, dict):
         return json.dumps(data)
     is_text = isinstance(data, str) and data.lstrip().startswith("{")
