@@ -144,7 +144,7 @@ export async function compose({ root, signal, setTitle }, kind, id) {
         setting("Minimise", "minimize", { placeholder: "N; R=? [ C ]" }),
         numeric("Most designs", "evaluations", "default"),
         numeric("Seconds", "timeout", "server's"),
-        numeric("Seed", "seed", "0"),
+        numeric("Seed of the search", "seed", "0"),
       ),
       row(button("Search", guarded((event) => submit(event, drafts.toSearch)))),
     );

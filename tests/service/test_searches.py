@@ -57,7 +57,7 @@ def test_bad_searches_are_refused(server: Server) -> None:
         ("sweeps", {}, "invalid_search"),
     ]:
         reply = server.call("POST", f"/v1/{route}", good | change)
-        assert (reply.status, reply.json["code"]) == (422, code), reply.text
+        assert (reply.status, reply.json["error"]["code"]) == (422, code), reply.text
 
 
 def test_a_search_that_is_stopped_and_resumed_ends_as_if_it_had_run_through(server: Server) -> None:
@@ -110,6 +110,6 @@ def test_searches_belong_to_their_owner_and_count_as_sweeps(site: Site) -> None:
 
 @on_both_stores
 def test_an_ended_search_expires(site: Site) -> None:
-    server = site.server("--retention", 1)
+    server = site.server("--retention", "1s")
     route = f"/v1/searches/{server.post('/v1/searches', example('balance.pm', 'balance.pctl', evaluations=5))['id']}"
     until(lambda: server.call("GET", f"{route}/front").status == 404)

@@ -182,7 +182,12 @@ def test_every_example_is_served_and_accepted(server):
     for example in EXAMPLES:
         files = {Path(path).name: read(path) for path in example.get("includes", [])}
         model = {"name": Path(example["model"]).name, "source": read(example["model"]), "files": files}
-        job = server.post("/v1/jobs?wait=120", {"model": model, "properties": read(example["properties"])})
+        body = {"model": model, "properties": read(example["properties"])}
+        if example["model"].startswith("examples/search/"):
+            search = server.post("/v1/searches?wait=120", body | {"search": {"evaluations": 10}})
+            assert (search["state"], search["progress"]["failed"]) == ("succeeded", 0)
+            continue
+        job = server.post("/v1/jobs?wait=120", body)
         assert [result["error"] for result in job["report"]["results"] if "error" in result] == []
     assert server.call("GET", "/web/missing.js").status == 404
 
