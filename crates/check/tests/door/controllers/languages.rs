@@ -136,6 +136,16 @@ fn equally_good_choices_make_a_small_tree_that_still_gets_there() {
 }
 
 #[test]
+fn a_tree_with_a_memory_is_right_when_it_is_learnt_from_samples() {
+    let ledge = include_str!("../../../../../examples/controllers/ledge.prism").replace("N = 20", "N = 320");
+    // Far from the goal, every choice is as good as another, but it must still be enabled.
+    let query = request(&ledge, &["Pmax=? [ F<=6 (x=4 & y>0 | x+y=400) ]"]);
+    let json = assert_attains(&query, "P=? [ F<=6 (x=4 & y>0 | x+y=400) ]");
+    let anywhere = ledge.replace(" init 0", "").replace(" init 1", "") + "init y<3 | x=N | x=0 endinit";
+    assert!(json.contains("#steps") && under(&request(&anywhere, &[""; 0]), &json).is_ok());
+}
+
+#[test]
 fn a_small_loss_that_adds_up_is_no_tie() {
     let model = "mdp module m x : [0..2000]; lost : bool;
         [sloppy] !lost & x<2000 -> 1e-8 : (lost'=true) + 1-1e-8 : (x'=x+1);
