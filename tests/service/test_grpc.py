@@ -358,6 +358,25 @@ def test_values_and_a_state_space_are_streamed(server):
         assert next(checker.GetJobFile(pb.FileRequest(id=job.id, name=name))).content.startswith(start)
 
 
+def test_a_controller_is_made_and_a_model_checked_under_it(server):
+    checker = connect(server)
+    source = "mdp module m s : [0..2]; [a] s=0 -> (s'=1); [b] s=0 -> (s'=2); [] s>0 -> true; endmodule"
+    first = checker.SubmitJob(request({"model": {"source": source}, "properties": "Pmin=? [ F s=2 ]"}))
+
+    def derive(operation):
+        derivation = {"id": first.id, "wait_seconds": 60, "operation": operation}
+        return checker.DeriveJob(ParseDict(derivation, pb.DeriveRequest()))
+
+    made = derive({"controller": {"result": 0, "forms": ["CONTROLLER_FORM_RUST", "CONTROLLER_FORM_JSON"]}})
+    assert [file.name for file in made.files] == ["controller.json", "controller.rs"]
+    text = next(checker.GetJobFile(pb.FileRequest(id=made.id, name="controller.json"))).content.decode()
+    values = [
+        derive({"under_controller": {"source": it}}).report.results[0].upper
+        for it in (text, text.replace('"a"', '"b"'))
+    ]
+    assert values == [0, 1]
+
+
 def test_the_simulator_is_asked_and_a_job_is_statistical(server):
     checker, message = connect(server), request(walk(4) | {"options": {"engine": "ENGINE_STATISTICAL", "error": 0.05}})
     confidence = checker.SubmitJob(message).report.results[0].confidence

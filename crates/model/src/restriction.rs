@@ -69,7 +69,8 @@ impl Restriction {
         let has_one_of = |wanted: &Vec<CommandId>| commands.iter().any(|it| wanted.binary_search(it).is_ok());
         let switches_just = |on: bool| {
             pattern.switched[usize::from(on)].as_ref().is_none_or(|wanted| {
-                let all = commands.iter().flat_map(|command| &self.switches[command.index()]);
+                // Commands that were added to the model later switch nothing.
+                let all = commands.iter().filter_map(|command| self.switches.get(command.index())).flatten();
                 is_same_set(wanted, all.filter(|it| it.1 == on).map(|it| it.0))
             })
         };

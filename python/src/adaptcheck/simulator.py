@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from . import submission
 from .client import Client
+from .controller import Controller
 from .errors import CommandStatus, Diagnostic, Json, failure
 from .pipe import Pipe
 from .runs import Choice, Path, State
@@ -31,7 +32,7 @@ class Simulator:
         *,
         seed: int | None = None,
         watch: Iterable[str] = (),
-        controller: Json | Source | None = None,
+        controller: Controller | Json | Source | None = None,
         member: str | int | None = None,
         language: Any = None,
         limit: int = 1000,

@@ -56,7 +56,6 @@ pub fn add_first_step(
         let operands = [before, model.exprs.int(restriction.options.len() as i64), restriction.decision];
         restriction.decision = model.exprs.apply(Op::If, &operands);
         restriction.options.push(Vec::<StepPattern>::new());
-        restriction.switches.push(Vec::new());
         restriction.draw = Some(sync);
     }
     let items = model.rewards.iter_mut().flat_map(|structure| &mut structure.items);
