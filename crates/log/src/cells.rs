@@ -1,8 +1,9 @@
 //! Reads the cells of a row into its values.
 
+use crate::fault::{Fault, quoted};
 use crate::names::Role;
 use crate::number::{Numbers, ascii_form, scaled};
-use crate::row::{Column, Fault, Kind, Row, Schema, quoted};
+use crate::row::{Column, Kind, Row, Schema};
 use crate::time::Clock;
 
 /// What programs write where they have no value.

@@ -10,6 +10,7 @@
 #![forbid(unsafe_code)]
 
 mod cells;
+mod fault;
 mod lines;
 mod names;
 mod number;
@@ -19,6 +20,7 @@ mod row;
 mod table;
 mod time;
 
+pub use fault::{Fault, quoted};
 pub use reader::Reader;
-pub use row::{Column, Fault, Kind, Row, Schema, quoted};
+pub use row::{Column, Kind, Row, Schema};
 pub use time::Time;

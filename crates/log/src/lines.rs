@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Read};
 
 use encoding_rs::{Decoder, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::row::Fault;
+use crate::fault::Fault;
 
 /// The longest line or row. It bounds the reader's memory.
 pub const MAX_ROW_BYTES: usize = 16 << 20;

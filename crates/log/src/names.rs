@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::fault::{Fault, quoted};
 use crate::number::in_ascii;
-use crate::row::{Fault, Schema, quoted};
+use crate::row::Schema;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Role {

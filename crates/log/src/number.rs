@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::row::{Fault, quoted};
+use crate::fault::{Fault, quoted};
 
 /// The ASCII character for a full-width one, a minus sign or a fixed space.
 pub fn in_ascii(character: char) -> char {

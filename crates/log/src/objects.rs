@@ -8,8 +8,9 @@ use serde::de::{Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
 use crate::cells::Cells;
+use crate::fault::{Fault, quoted};
 use crate::names::{Names, Role};
-use crate::row::{Fault, Kind, quoted};
+use crate::row::Kind;
 
 /// Text that is borrowed from the line, unless it has escapes.
 #[derive(Deserialize)]

@@ -3,10 +3,11 @@
 use std::io::Read;
 
 use crate::cells::Cells;
+use crate::fault::{Fault, quoted};
 use crate::lines::{Lines, MAX_ROW_BYTES};
 use crate::names::Names;
 use crate::objects::{self, Object};
-use crate::row::{Fault, Row, Schema, quoted};
+use crate::row::{Row, Schema};
 use crate::table::{Opening, Table};
 
 /// The search for a header ends after so many lines of text, or after so many that look like rows.

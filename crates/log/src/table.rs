@@ -3,9 +3,9 @@
 use csv_core::{ReadRecordResult, ReaderBuilder, Terminator};
 
 use crate::cells::Cells;
+use crate::fault::{Fault, quoted};
 use crate::names::{Names, Role};
 use crate::number::is_number;
-use crate::row::{Fault, quoted};
 
 /// Of those that split a header equally well, the first is taken.
 const SEPARATORS: [u8; 4] = *b",;\t|";

@@ -4,8 +4,8 @@ use jiff::Timestamp;
 use jiff::civil::{self, DateTime};
 use jiff::fmt::{rfc2822, strtime};
 
+use crate::fault::{Fault, quoted};
 use crate::number::{Numbers, scaled};
-use crate::row::{Fault, quoted};
 
 const TICKS_PER_NANOSECOND: i128 = Time::TICKS / 1_000_000_000;
 const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
