@@ -42,6 +42,9 @@ class Choice:
         self.action: str | None = raw["action"]
         self.lines: list[int] = raw["lines"]
         self.modules: list[str] = raw.get("modules", [])
+        # The features that it switches on and off.
+        self.activate: list[str] = raw.get("activate", [])
+        self.deactivate: list[str] = raw.get("deactivate", [])
         self.rate: float | None = raw.get("rate")
         # In a timed net, the earliest and the latest time at which it can be the next to fire.
         self.window: tuple[float, ...] | None = tuple(map(number, raw["window"])) if "window" in raw else None

@@ -126,6 +126,8 @@ pub fn choices(reply: &Reply) -> String {
     if reply.choices.is_empty() {
         return format!("   {}\n", styled(UNSURE, "a deadlock: `why` tells what blocks each command"));
     }
+    let switched = reply.choices.iter().flat_map(|offer| offer.choice.activate.iter().chain(&offer.choice.deactivate));
+    let names = FeatureNames::new(reply.states.iter().flat_map(|it| it.step.features.iter().flatten()).chain(switched));
     let row = |Offer { choice, rate, window, player, .. }: &Offer| {
         let mut row = vec![styled(BOLD, format_args!("({})", choice.index))];
         row.extend(witness::label(
@@ -134,6 +136,7 @@ pub fn choices(reply: &Reply) -> String {
             &choice.modules,
             choice.cast.as_ref(),
         ));
+        row.push(names.switches(&choice.activate, &choice.deactivate));
         row.extend(rate.map(|rate| format!("at rate {}", number(rate))));
         row.extend(window.map(|[from, to]| format!("from {} to {}", number(from.0), number(to.0))));
         row.extend(player.as_deref().map(plain));

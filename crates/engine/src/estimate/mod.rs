@@ -29,3 +29,4 @@ pub use evidence::{Evidence, Observable, Plan};
 pub use extremes::{Carried, carry};
 pub use fit::{Estimated, Fit};
 pub use intervals::Method;
+pub(crate) use intervals::Sample;

@@ -7,8 +7,8 @@
 
 use adaptcheck_model::{Interval, Threshold};
 
-use super::binomial::clopper_pearson;
 use super::experiment::{Experiment, Quantity};
+use crate::estimate::{Method, Sample};
 
 const FIRST_LOOK: u64 = 64;
 const MAX_LOOKS: u32 = 12;
@@ -117,6 +117,10 @@ pub struct Design<'a> {
     radius: f64,
     /// The number of runs at each look, and its risk.
     pub looks: Vec<(u64, f64)>,
+}
+
+fn clopper_pearson(successes: u64, trials: u64, risk: f64) -> Interval {
+    Sample::Binomial { successes, trials, is_mixed: false }.interval(Method::Classical, risk)
 }
 
 /// So many runs give an interval of at most this `width`, whatever they show. It is widest where half of them succeed.

@@ -9,8 +9,7 @@
 //! | `design` | the intervals, and when to stop |
 //! | `sampling` | draws the runs on all threads |
 
-pub(crate) mod binomial;
-mod closure;
+pub(crate) mod closure;
 mod design;
 mod experiment;
 mod fate;
