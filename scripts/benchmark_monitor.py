@@ -54,12 +54,21 @@ def write(path: Path, rows: Iterator[Row]) -> None:
             print(*row.values(), sep=",", file=log)
 
 
-def run(log: Path, *arguments: str | Path) -> tuple[float, float]:
-    """The seconds and the peak megabytes, which GNU time reports. It fails unless every row conforms."""
+def run(log: Path, *arguments: str | Path) -> tuple[float, float, float]:
+    """The seconds until the first answer and after it, and the peak megabytes. It fails unless every row conforms."""
     command: list[str | Path] = ["time", "-f", "%M", BINARY, "monitor", *arguments, "--log", log]
     started = time.perf_counter()
-    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=True)
-    return time.perf_counter() - started, int(done.stderr.split()[-1]) / 1024
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as monitor:
+        assert monitor.stdout and monitor.stderr
+        monitor.stdout.read(1)
+        solved = time.perf_counter()
+        while monitor.stdout.read(1 << 20):
+            pass
+        ended = time.perf_counter()
+        remarks = monitor.stderr.read().decode()
+    if monitor.returncode:
+        raise SystemExit(remarks)
+    return solved - started, ended - solved, int(remarks.split()[-1]) / 1024
 
 
 def main() -> None:
@@ -70,7 +79,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "grid.prism").write_text(GRID)
-        grid: list[str | Path] = [folder / "grid.prism", "-p", "P=? [ F<=200 x=50 & y>20 ]"]
+        grid: list[str | Path] = [folder / "grid.prism", "-p", "P=? [ F<=20 x=50 & y>20 ]"]
         net: list[str | Path] = [ROOT / "examples/timed/gas-burner.tbn", "-p", "mindelay(true, burning > 0)"]
         cases = [
             (f"DTMC with {SIDE**2:,} states, CSV", walk, "log.csv", grid),
@@ -80,11 +89,11 @@ def main() -> None:
         ]
         for title, rows, file, arguments in cases:
             measured = []
-            for length in (1, size // 2, size):
+            for length in (size // 2, size):
                 write(folder / file, islice(rows(), length))
                 measured.append(run(folder / file, *arguments))
-            (solve, _), (_, half), (seconds, whole) = measured
-            rate = size / (seconds - solve)
+            (_, _, half), (solve, seconds, whole) = measured
+            rate = size / seconds
             print(f"| {title} | {solve:.2f} s | {rate:,.0f} | {half:.0f} MB | {whole:.0f} MB |", flush=True)
 
 
