@@ -2,8 +2,6 @@
 
 use adaptcheck_model::Interval;
 
-use crate::statistical::binomial::clopper_pearson;
-
 /// The tilts of a sequential interval are `GREATEST_TILT / 2^(i/2)`. The best one for `n` trials is about `7 / sqrt(n)`,
 /// so these suit anything from one trial to 10^9.
 const TILTS: i32 = 36;
@@ -34,21 +32,8 @@ impl Sample {
         let tail = risk / 2.0;
         match self {
             Self::Binomial { successes, trials, is_mixed } => {
-                let around = |least: &dyn Fn(u64) -> f64| {
-                    Interval::new(least(successes), (Interval::ONE - Interval::point(least(trials - successes))).upper)
-                };
-                match method {
-                    Method::Sequential => around(&|successes| least_probability(successes as f64, trials as f64, tail)),
-                    // Unequal trials have lighter tails than equal ones with their average (Hoeffding, "On the
-                    // distribution of the number of successes in independent trials", 1956), except within 1 of the
-                    // mean. There Markov's bound holds.
-                    Method::Classical if is_mixed => {
-                        let by_markov = around(&|successes| if successes == 1 { tail / trials as f64 } else { 1.0 });
-                        let exact = clopper_pearson(successes, trials, risk);
-                        Interval::new(exact.lower.min(by_markov.lower), exact.upper.max(by_markov.upper))
-                    }
-                    Method::Classical => clopper_pearson(successes, trials, risk),
-                }
+                let least = |successes: u64| least_probability(successes, trials, is_mixed, method, tail);
+                Interval::new(least(successes), (Interval::ONE - Interval::point(least(trials - successes))).upper)
             }
             Self::Poisson { events } => {
                 let events = events as f64;
@@ -67,10 +52,19 @@ impl Sample {
     }
 }
 
-/// The sequential bound after `k` successes in `n` trials. The logarithm is concave, so for unequal trials their average
-/// probability makes the exponent no greater than their own would.
-fn least_probability(k: f64, n: f64, tail: f64) -> f64 {
-    last_refuted(0.0, k / n, |p| is_martingale_large(|tilt| tilt * k - n * (p * tilt.exp_m1()).ln_1p(), tail))
+fn least_probability(successes: u64, trials: u64, is_mixed: bool, method: Method, tail: f64) -> f64 {
+    let (k, n) = (successes as f64, trials as f64);
+    match method {
+        _ if successes == 0 => 0.0,
+        // Unequal trials have lighter tails than equal ones with their average (Hoeffding, "On the distribution of the
+        // number of successes in independent trials", 1956), except within 1 of the mean. There Markov's bound holds.
+        Method::Classical if is_mixed && successes == 1 => tail / n,
+        Method::Classical => last_refuted(0.0, k / n, |p| binomial_tail(k, n, p) <= tail),
+        // The logarithm is concave, so the average probability makes this no greater than the trials' own would.
+        Method::Sequential => {
+            last_refuted(0.0, k / n, |p| is_martingale_large(|tilt| tilt * k - n * (p * tilt.exp_m1()).ln_1p(), tail))
+        }
+    }
 }
 
 /// Each tilt `t` gives the martingale `exp(t * count) / E[exp(t * count)]`, whose logarithm `exponent` returns. Their
@@ -90,18 +84,33 @@ fn last_refuted(mut refuted: f64, mut plausible: f64, is_refuted: impl Fn(f64) -
     refuted
 }
 
-/// At least the probability of `events` and of all counts that lie further from the `mean` on the same side.
+/// The probability of at least `k` successes, where `p <= k / n`.
+fn binomial_tail(k: f64, n: f64, p: f64) -> f64 {
+    let logarithms = [ln_factorial(n), -ln_factorial(k), -ln_factorial(n - k), k * p.ln(), (n - k) * (-p).ln_1p()];
+    falling_sum(&logarithms, |index| (n - k - index) / (k + index + 1.0) * p / (1.0 - p))
+}
+
+/// The probability of `events` and of all counts that lie further from the `mean` on the same side.
 fn poisson_tail(events: f64, mean: f64) -> f64 {
-    // The logarithms of the first term's factors nearly cancel, so their rounding errors are added.
-    let logarithms = [events * mean.ln(), -mean, -libm::lgamma(events + 1.0)];
+    let ratio = |index: f64| if mean < events { mean / (events + index + 1.0) } else { (events - index) / mean };
+    falling_sum(&[events * mean.ln(), -mean, -ln_factorial(events)], ratio)
+}
+
+/// At least the sum of a series, given the `logarithms` of its first term's factors and the `ratio` of each term to
+/// the one before. The logarithms nearly cancel, so their rounding errors are added.
+fn falling_sum(logarithms: &[f64], ratio: impl Fn(f64) -> f64) -> f64 {
     let error = 8.0 * f64::EPSILON * logarithms.iter().map(|logarithm| logarithm.abs()).sum::<f64>();
     let mut sum = 0.0;
     let mut term = 1.0;
-    let mut distance = 0.0;
+    let mut index = 0.0;
     while term > NEGLIGIBLE_SHARE * sum {
         sum += term;
-        term *= if mean < events { mean / (events + distance + 1.0) } else { (events - distance) / mean };
-        distance += 1.0;
+        term *= ratio(index);
+        index += 1.0;
     }
     sum * (logarithms.iter().sum::<f64>() + error).exp()
+}
+
+fn ln_factorial(count: f64) -> f64 {
+    libm::lgamma(count + 1.0)
 }
