@@ -68,7 +68,14 @@ pub fn add_first_step(
     for property in properties {
         *property = property.clone().and_then(|property| {
             shift.within_filters(property)?;
-            shift.outermost(property, is_reported_at_start)
+            let in_any_state = shift.outermost(property, false)?;
+            if !is_reported_at_start {
+                return Ok(in_any_state);
+            }
+            // This one is right only before the draw, but it stays a plain query, which has a witness.
+            let at_start = shift.outermost(property, true)?;
+            shift.model.weighed.push((at_start, in_any_state));
+            Ok(at_start)
         });
     }
     Ok(())

@@ -11,6 +11,11 @@ impl Checker<'_> {
     /// Bounds on the value of `property` in each state, by the states' numbers. A verdict is 0, 1, or both if it is
     /// unsettled. The bounds meet the precision in every state, unless a solver cannot reach it.
     pub fn state_values(&self, property: ExprId) -> Result<Vec<Interval>> {
+        self.partial_state_values(property)?.into_iter().map(require_number).collect()
+    }
+
+    /// The same, but a value that is undefined is NaN and no error. A condition after `||` is mostly impossible somewhere.
+    pub fn partial_state_values(&self, property: ExprId) -> Result<Vec<Interval>> {
         if let Some(Query::Synthesis { .. } | Query::MoreSuitable { .. } | Query::Interactions { .. }) =
             self.query(property)
         {
@@ -26,8 +31,11 @@ impl Checker<'_> {
         loop {
             let mut evaluation = Evaluation::new(self, precision);
             let column = evaluation.column(property, count, false)?;
-            let values = (0..count).map(|state| require_number(column.get(state))).collect::<Result<Vec<_>>>()?;
-            let is_settled = values.iter().all(|&bounds| Outcome::Single(bounds).imprecision(ty) <= wanted);
+            let values: Vec<_> = (0..count).map(|state| column.get(state)).collect();
+            let is_settled = values
+                .iter()
+                .filter(|bounds| !bounds.lower.is_nan())
+                .all(|&bounds| Outcome::Single(bounds).imprecision(ty) <= wanted);
             match finer_precisions.next() {
                 Some(finer) if !is_settled && !evaluation.fell_short => precision = finer,
                 _ => return Ok(values),

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 use adaptcheck_engine::{Checker, Outcome, Settings, explore};
 use adaptcheck_lang::{Heading, Member};
-use adaptcheck_model::{Code, Error, Interval, Result, Type};
+use adaptcheck_model::{Code, Error, ExprId, Interval, Model, Result, Type};
 use rayon::prelude::*;
 
 use super::{candidates, numbers};
@@ -106,11 +106,13 @@ fn write(headings: &[Heading], members: &[Member], context: &Context, sink: &mut
         let states = space.sorted_states();
         for (at, property) in properties.iter().enumerate() {
             context.begin_property(at, properties.len());
-            let solved = property.clone().and_then(|id| Ok((model.exprs.ty(id), checker.state_values(id)?)));
+            let solve = |id| Ok((model.exprs.ty(id), checker.partial_state_values(unweighed(model, id))?));
+            let solved = property.clone().and_then(solve);
             match solved {
                 _ if errors[at].is_some() => {}
                 Ok((ty, values)) => {
-                    let misses = values.iter().filter(|&&bounds| Outcome::Single(bounds).imprecision(ty) > precision);
+                    let defined = values.iter().filter(|bounds| !bounds.lower.is_nan());
+                    let misses = defined.filter(|&&bounds| Outcome::Single(bounds).imprecision(ty) > precision);
                     imprecise[at] += misses.count();
                     let rows = Rows { cells: &cells, property: csv::text(&headings[at].text), values, ty, precision };
                     rows.write(&states, context, sink)?;
@@ -135,6 +137,11 @@ fn write(headings: &[Heading], members: &[Member], context: &Context, sink: &mut
     })
 }
 
+/// The property with a value of its own in each state, where the report has a mean over an initial distribution.
+fn unweighed(model: &Model, property: ExprId) -> ExprId {
+    model.weighed.iter().find(|&&(weighed, _)| weighed == property).map_or(property, |&(_, own)| own)
+}
+
 /// The rows of one property in one member.
 struct Rows<'a> {
     cells: &'a Cells<'a>,
@@ -157,6 +164,10 @@ impl Rows<'_> {
     }
 
     fn row(&self, state: usize) -> String {
+        if self.values[state].lower.is_nan() {
+            let rest = [self.property.clone(), String::new(), String::new(), String::new()];
+            return csv::line(self.cells.of(state).chain(rest));
+        }
         let fields = numbers::fields(Outcome::Single(self.values[state]), self.ty, self.precision);
         let value = csv::or_empty(Some(fields.value).filter(|value| *value != Value::Null));
         let [lower, upper] = [fields.lower, fields.upper].map(csv::or_empty);

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use adaptcheck_check::{Constants, Diagnostic, Omissions, Request};
+use adaptcheck_check::{Constants, Diagnostic, Omissions, Request, Text};
 use dashu_ratio::RBig;
 
 use super::round_trips::KINDS;
@@ -10,6 +10,7 @@ use super::session;
 use crate::ask::{bounds, files, for_seeds, report, request};
 use crate::formula::Query;
 use crate::generate;
+use crate::pnml::{immediate, place, timed, transition};
 use crate::reference::{Checker, Space};
 
 /// The lines of the table, each split at all its commas.
@@ -89,4 +90,47 @@ fn what_has_no_value_in_a_state_is_named() {
     assert!(table(&request(model, &[""; 0])).unwrap_err().message.contains("no property"));
     let net = files("net.tbn", include_str!("../../../../../examples/timed/fischer.tbn"), "");
     assert_eq!(table(&net).unwrap_err().code, "unsupported");
+}
+
+fn value_of(row: &[String]) -> &str {
+    &row[row.len() - 3]
+}
+
+#[test]
+fn a_net_that_starts_at_random_has_each_markings_own_value() {
+    let places = [("start", "1"), ("up", "0"), ("spare", "0"), ("down", "0")].map(|(id, tokens)| place(id, tokens, ""));
+    let transitions = [
+        transition("first", &immediate(1, "1"), "start", "up"),
+        transition("second", &immediate(1, "1"), "start", "spare"),
+        transition("fail", &timed("1"), "up", "down"),
+        transition("wake", &timed("1"), "spare", "up"),
+        transition("mend", &timed("4"), "down", "up"),
+    ];
+    let source = format!("<pnml><net id='n'>{}{}</net></pnml>", places.concat(), transitions.concat());
+    let (rows, _) = table(&files("net.pnml", &source, "P=? [ X down = 1 ]")).unwrap();
+    let up = rows[0].iter().position(|name| name == "up").unwrap();
+    assert_eq!(rows.len(), 4);
+    assert!(rows[1..].iter().all(|row| value_of(row) == row[up]), "{rows:?}");
+}
+
+#[test]
+fn under_a_randomised_controller_only_the_first_state_skips_the_draw() {
+    let model = "mdp module m x : [0..3]; [go] x<3 -> (x'=x+1); [stay] true -> true; endmodule";
+    let source = r#"{"memory": [{"name": "coin", "draw": [1, 1]}], "decide": {"if": "x", "equals": 3,
+        "then": {"action": "stay"}, "else": {"if": "coin", "then": {"action": "go"}, "else": {"action": "stay"}}}}"#;
+    let controller = Text { name: "coin.json".to_owned(), source: source.to_owned() };
+    let mut session = session(&request(model, &["P=? [ X x=1 ]"])).with_controller(&controller).unwrap();
+    let mut text = Vec::new();
+    session.write_values(&Constants::new(), &(), &mut text).unwrap();
+    let text = String::from_utf8(text).unwrap();
+    let values: Vec<_> = text.lines().skip(1).map(|line| line.split(',').nth(3).unwrap()).collect();
+    assert_eq!(values, ["0", "1", "0.5", "0", "0", "0"], "{text}");
+}
+
+#[test]
+fn a_state_in_which_the_condition_is_impossible_has_empty_cells() {
+    let model = "dtmc module m x : [0..2]; [] x=0 -> 0.5 : (x'=1) + 0.5 : (x'=2); endmodule";
+    let (rows, omissions) = table(&request(model, &["P=? [ F x=1 || F x=1 ]"])).unwrap();
+    assert!(omissions.errors.is_empty() && omissions.warnings.is_empty());
+    assert_eq!(rows[1..].iter().map(|row| value_of(row)).collect::<Vec<_>>(), ["1", "1", ""]);
 }
