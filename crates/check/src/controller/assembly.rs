@@ -25,6 +25,7 @@ pub struct Part {
     identity: IndexMap<String, i64>,
     /// The names of its reward structures.
     rewards: Vec<String>,
+    tick_length: Option<i64>,
 }
 
 impl Part {
@@ -33,7 +34,8 @@ impl Part {
         let identity = super::bind::family_inputs(model).into_iter().filter_map(constant).collect();
         let name = |(place, name): (usize, Option<String>)| name.unwrap_or_else(|| place.to_string());
         let rewards = (1..).zip(model.rewards.iter().map(|structure| structure.name.clone())).map(name).collect();
-        Self { blueprint, columns, naming, identity, rewards }
+        let tick_length = model.clocks.as_ref().map(|clocks| clocks.unit);
+        Self { blueprint, columns, naming, identity, rewards, tick_length }
     }
 
     fn counter_name(&self, counter: &Counter) -> String {
@@ -89,7 +91,18 @@ pub fn assemble(parts: &[Part], is_shield: bool) -> Result<Controller> {
         |it: &SourceLine| SourceLine { forced: !contested.contains(&(&it.module, it.line)), ..it.clone() };
     let lines = lines.filter(|it| named.remove(&(it.module.as_str(), it.line))).map(of_all_members).collect();
     let has_only_moves = parts.iter().any(|part| part.naming.has_only_moves);
-    Ok(Controller { is_shield, has_only_moves, memory, decide, forest, lines, model: None, property: None })
+    let tick_length = parts.iter().find_map(|part| part.tick_length);
+    Ok(Controller {
+        is_shield,
+        has_only_moves,
+        tick_length,
+        memory,
+        decide,
+        forest,
+        lines,
+        model: None,
+        property: None,
+    })
 }
 
 /// The counters that some plan reads. Plans share those of one name, each in its own unit.

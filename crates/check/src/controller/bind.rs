@@ -42,6 +42,7 @@ impl ControlledProgram {
     fn bind(&self, Member { model, properties }: &mut Member, features: &[String]) -> Result<()> {
         let controller = &self.controller;
         require_choices(model)?;
+        self.require_same_ticks(model)?;
         let inputs = inputs_of(model, features);
         let mut binder =
             Binder { program: self, model, features, inputs, trees: FxHashMap::default(), leaves: Vec::new() };
@@ -70,6 +71,15 @@ impl ControlledProgram {
             }
         }
         Ok(())
+    }
+
+    /// With other ticks, the controller would act at other times than those that it was made for.
+    fn require_same_ticks(&self, model: &Model) -> Result<()> {
+        let lengths = self.controller.tick_length.zip(model.clocks.as_ref().map(|clocks| clocks.unit));
+        let Some((own, unit)) = lengths.filter(|(own, unit)| own != unit) else { return Ok(()) };
+        let message = format!("the controller was made for ticks of length {own}, but here a tick takes {unit}");
+        let help = "a tick is the greatest common divisor of the constants that clocks meet, in properties too";
+        Err(Error::new(Code::Unsupported, message).at(self.span_of("tick_length")).with_help(help))
     }
 
     /// Where the controller's text first has a name.

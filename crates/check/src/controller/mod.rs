@@ -33,6 +33,8 @@ pub struct Controller {
     pub(crate) is_shield: bool,
     /// Whether it only picks the move of a family's own controller, and leaves the rest to the environment.
     pub(crate) has_only_moves: bool,
+    /// For a timed automaton, the time that a tick took. Its tests of clocks and its count of time rely on that.
+    pub(crate) tick_length: Option<i64>,
     pub(crate) memory: Vec<Register>,
     pub(crate) decide: NodeId,
     pub(crate) forest: Forest,

@@ -1,12 +1,21 @@
 //! The plan of a scheduler that remembers nothing, or the steps so far, or in a game the reward so far.
 
-use adaptcheck_model::{Result, RewardId};
+use adaptcheck_model::{Accumulation, Direction, ExprId, Interval, Measure, Miss, Objective, Path, Result, RewardId};
 use fixedbitset::FixedBitSet;
 
 use super::costs::{Units, too_large};
 use super::learn::Examples;
 use super::{Counter, Plan, Planner};
-use crate::logic::{Arena, Scheduler};
+use crate::logic::measure::{self, Wanted};
+use crate::logic::{Arena, Evaluation, Scheduler};
+
+/// The model's choices for the runs that the scheduler of `F0` follows no further. Its bounds count on them.
+pub struct Continuation {
+    /// Those that keep the target out of reach, in the states from which a minimiser can do so.
+    avoiding: FixedBitSet,
+    /// Those for a run that has earned more than the scheduler remembers.
+    beyond: FixedBitSet,
+}
 
 impl Planner<'_> {
     /// `allowed` has the choices of the last phase, if that goes on for ever.
@@ -53,8 +62,62 @@ impl Planner<'_> {
         Ok(plan)
     }
 
+    /// Once a run has earned enough, a maximiser only heads for the `target`, and a minimiser earns as little as it can.
+    pub fn continuation(
+        &mut self,
+        evaluation: &mut Evaluation,
+        objective: &Objective,
+        structure: RewardId,
+        target: ExprId,
+    ) -> Result<Continuation> {
+        let [left, right] = [ExprId::TRUE, target].map(|states| Box::new(Path::State(states)));
+        let reaching = Measure::Probability(Path::Until { left, right, window: Default::default() });
+        let (probabilities, optimal) = self.optimal_choices(evaluation, objective, reaching)?;
+        let mut avoiding = FixedBitSet::with_capacity(optimal.len());
+        if objective.optimum() == Direction::Max {
+            return Ok(Continuation { avoiding, beyond: optimal });
+        }
+        let earning = Measure::Reward(structure, Accumulation::Reaching(target, Miss::Total));
+        let (_, mut beyond) = self.optimal_choices(evaluation, objective, earning)?;
+        for (state, _) in probabilities.iter().enumerate().filter(|(_, bounds)| bounds.upper == 0.0) {
+            let choices = self.checker.space.matrix.choices(state);
+            avoiding.extend(choices.clone().filter(|&choice| optimal[choice]));
+            beyond.set_range(choices, false);
+        }
+        Ok(Continuation { avoiding, beyond })
+    }
+
+    /// The values of another `measure` for the same players and optimum, and the model's choices that attain them.
+    fn optimal_choices(
+        &mut self,
+        evaluation: &mut Evaluation,
+        objective: &Objective,
+        measure: Measure,
+    ) -> Result<(Vec<Interval>, FixedBitSet)> {
+        let direction = objective.optimum();
+        let objective = Objective { measure, direction: Some(direction), threshold: None, ..objective.clone() };
+        let count = self.checker.space.state_count();
+        let (values, scheduler) = measure::solve(evaluation, &objective, count, Wanted::OptimalScheduler)?;
+        let mut optimal = FixedBitSet::with_capacity(self.checker.space.matrix.choice_count());
+        let Some(scheduler) = scheduler else { return Ok((values, optimal)) };
+        let own = Arena::default();
+        let arena = scheduler.arena.as_ref().unwrap_or(&own);
+        self.opposed.clone_from(&arena.opposed);
+        let allowed = self.memoryless_choices(&scheduler, direction)?;
+        let matrix = arena.matrix(self.checker);
+        let choices = (0..count).flat_map(|state| matrix.choices(state));
+        optimal.extend(choices.filter(|&choice| allowed[choice]).map(|choice| arena.origin(choice)));
+        Ok((values, optimal))
+    }
+
     /// The plan for `F0`, whose `arena` has a node for each state and each reward of this `structure` so far.
-    pub fn counting_reward(&mut self, scheduler: &Scheduler, arena: &Arena, structure: RewardId) -> Result<Plan> {
+    pub fn counting_reward(
+        &mut self,
+        scheduler: &Scheduler,
+        arena: &Arena,
+        structure: RewardId,
+        Continuation { avoiding, beyond }: &Continuation,
+    ) -> Result<Plan> {
         self.opposed.clone_from(&arena.opposed);
         let matrix = arena.matrix(self.checker);
         let earned = arena.derived.as_ref().map_or(&[][..], |derived| &derived.earned);
@@ -75,6 +138,13 @@ impl Planner<'_> {
                 let memory = examples.number_box(&vec![(total, total)]);
                 self.add_example(&mut examples, arena.state(node), memory, [arena.origin(choice)].into_iter());
                 limit = limit.max(total + 1);
+            }
+        }
+        for (allowed, totals) in [(avoiding, (0, limit)), (beyond, (limit, limit))] {
+            let memory = examples.number_box(&vec![totals]);
+            for state in 0..self.checker.space.state_count() {
+                let choices = self.checker.space.matrix.choices(state).filter(|&choice| allowed[choice]);
+                self.add_example(&mut examples, state, memory, choices);
             }
         }
         let everywhere = crate::graph::all(self.checker.space.state_count());

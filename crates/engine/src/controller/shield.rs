@@ -9,7 +9,7 @@ use super::learn::Examples;
 use super::{NO_DECISION, Plan, Planner};
 use crate::graph::{Attractor, Predecessors};
 use crate::interner::Interner;
-use crate::logic::{Arena, Evaluation};
+use crate::logic::{Arena, Evaluation, Stalling};
 use crate::semantics::{UntilForm, is_pctl};
 
 impl Planner<'_> {
@@ -18,6 +18,7 @@ impl Planner<'_> {
             let error = Error::new(Code::InvalidProperty, "a shield needs a property of the form `Pmax>=1 [ G safe ]`");
             return Err(error);
         };
+        self.refuse_stalling(evaluation, objective)?;
         let unsafe_states = evaluation.propositional(violation)?;
         if !unsafe_states.is_settled() {
             let message = "a verdict inside this property is unsettled: a value lies too near its threshold";
@@ -41,6 +42,16 @@ impl Planner<'_> {
         }
         let decide = examples.learn(&self.columns, &[], self.checker.control)?;
         Ok(Plan { lists: lists.values().iter().cloned().collect(), ..Plan::memoryless(decide) })
+    }
+
+    /// Refuses a timed automaton in which a shield or a controller could avoid the goal by stopping time.
+    pub fn refuse_stalling(&self, evaluation: &mut Evaluation, objective: &Objective) -> Result<()> {
+        if Stalling::find(evaluation, objective, self.checker.space.state_count())?.is_none() {
+            return Ok(());
+        }
+        let message = "a cycle of commands takes no time, so a controller could meet this property by stopping time";
+        let help = "let every cycle take time, with a clock that it resets and a guard such as `x>=1`";
+        Err(Error::new(Code::Unsupported, message).with_help(help))
     }
 }
 

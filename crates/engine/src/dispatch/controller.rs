@@ -87,6 +87,7 @@ impl Checker<'_> {
         objective: &Objective,
         planner: &mut Planner,
     ) -> Result<(Vec<Interval>, Plan)> {
+        planner.refuse_stalling(evaluation, objective)?;
         let (values, scheduler) =
             measure::solve(evaluation, objective, self.space.state_count(), Wanted::OptimalScheduler)?;
         let plan = match (&scheduler, &objective.measure) {
@@ -100,12 +101,13 @@ impl Checker<'_> {
                 let message = "under a time bound the best strategy reads a clock, which a controller does not have";
                 return Err(Error::new(Code::Unsupported, message).with_help("`check` lists its decisions by time"));
             }
-            (Some(scheduler), &Measure::Reward(structure, Accumulation::Reaching(_, Miss::Zero))) => {
+            (Some(scheduler), &Measure::Reward(structure, Accumulation::Reaching(target, Miss::Zero))) => {
                 if values.iter().any(|value| value.lower.is_infinite()) && objective.optimum().prefers(1.0, 0.0) {
                     return Err(unbounded());
                 }
                 let arena = scheduler.arena.as_ref().expect("`F0` is solved on an arena");
-                planner.counting_reward(scheduler, arena, structure)?
+                let continuation = planner.continuation(evaluation, objective, structure, target)?;
+                planner.counting_reward(scheduler, arena, structure, &continuation)?
             }
             (Some(scheduler), _) => planner.following(scheduler, objective.optimum())?,
         };

@@ -41,6 +41,7 @@ use rustc_hash::FxHashMap;
 
 pub(crate) use arena::Arena;
 pub(crate) use column::Column;
+pub(crate) use discrete::Stalling;
 pub(crate) use evaluation::Evaluation;
 pub(crate) use exact::ExactEvaluation;
 pub use exact::MAX_TIE_TRANSITIONS;

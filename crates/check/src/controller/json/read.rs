@@ -37,6 +37,7 @@ pub fn controller(text: &ControllerText) -> Result<Controller> {
         property: text.property.clone(),
         is_shield: text.shield,
         has_only_moves: text.only_moves,
+        tick_length: text.tick_length,
         memory,
         decide,
         forest,

@@ -20,6 +20,8 @@ pub struct ControllerText {
     pub shield: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub only_moves: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tick_length: Option<i64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub memory: Vec<RegisterText>,
     #[serde(deserialize_with = "Tree::deserialize")]

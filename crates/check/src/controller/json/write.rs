@@ -27,6 +27,7 @@ pub fn text(controller: &Controller) -> ControllerText {
         property: controller.property.clone(),
         shield: controller.is_shield,
         only_moves: controller.has_only_moves,
+        tick_length: controller.tick_length,
         memory: controller.memory.iter().map(register).collect(),
         decide: writer.tree(controller.decide),
         choices: forest.choices.iter().map(|choice| writer.choice(choice)).collect(),

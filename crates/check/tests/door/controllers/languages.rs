@@ -176,3 +176,41 @@ fn the_property_is_the_query_or_the_only_one_with_a_strategy() {
     let shield = make_with(&request(GAMBLE, &["Pmax=? [ F s=1 ]"]), |settings| settings.shield = true);
     assert!(shield.unwrap_err().message.contains("G safe"));
 }
+
+#[test]
+fn a_timed_automaton_is_not_kept_safe_by_stopping_time() {
+    let with = |guard: &str| {
+        let model = format!(
+            "pta module m s : [0..1]; x : clock; invariant s=0 => x<=3 endinvariant
+                [renew] s=0 & {guard} -> (x'=0); [fail] s=0 -> (s'=1); endmodule"
+        );
+        request(&model, &["Pmax>=1 [ G s=0 ]"])
+    };
+    for is_shield in [false, true] {
+        let error = make_with(&with("x<=0"), |settings| settings.shield = is_shield).unwrap_err();
+        assert!(error.message.contains("by stopping time"), "{error}");
+        let json = make_with(&with("x>=1"), |settings| settings.shield = is_shield).unwrap().1.to_json();
+        assert!(json.contains("\"renew\""), "{json}");
+    }
+}
+
+#[test]
+fn a_controller_of_a_timed_automaton_needs_the_same_ticks() {
+    let handshake = include_str!("../../../../../examples/timed-automata/handshake.prism");
+    let slowest = request(handshake, &["Tmax=? [ F \"connected\" ]"]);
+    let json = assert_attains(&slowest, "T=? [ F \"connected\" ]");
+    let error = under(&asking(&slowest, &["Pmax=? [ F waited>=5 ]"]), &json).unwrap_err();
+    assert!(error.message.contains("ticks of length 10, but here a tick takes 5"), "{error}");
+}
+
+#[test]
+fn a_strategy_for_f0_goes_on_where_the_reward_so_far_no_longer_matters() {
+    for commands in ["[in] s=1 -> (s'=2); [out] s=1 -> (s'=3);", "[out] s=1 -> (s'=3); [in] s=1 -> (s'=2);"] {
+        let model =
+            format!("mdp module m s : [0..3]; [] s=0 -> (s'=1); {commands} endmodule rewards s=0 : 1; endrewards");
+        for (query, value) in [("Rmin=? [ F0 s=2 ]", 0.0), ("Rmax=? [ F0 s=2 ]", 1.0)] {
+            let json = make(&request(&model, &[query])).1.to_json();
+            assert_values(&request(&model, &["R=? [ F0 s=2 ]"]), &json, &[value]);
+        }
+    }
+}
