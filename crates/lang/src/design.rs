@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use adaptcheck_model::{Direction, FileId, Type};
+use adaptcheck_model::{Direction, FileId, Real, Type};
 
 use crate::syntax::{Kind, Token, nesting, tokenize};
 
@@ -14,6 +14,8 @@ pub struct DesignVariable {
     pub name: String,
     pub ty: Type,
     pub domain: Domain,
+    /// The numbers of a discrete domain of doubles without rounding: those of its list, or its first value and its step.
+    pub exact: Vec<Real>,
     /// The distribution of which it is an element.
     pub distribution: Option<String>,
 }

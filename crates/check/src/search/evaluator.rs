@@ -1,6 +1,6 @@
 //! Does the work that a search asks for.
 
-use adaptcheck_model::Result;
+use adaptcheck_model::{Code, Result};
 
 use super::front::{Evaluated, Front};
 use super::work::{Assignment, Work};
@@ -41,9 +41,10 @@ impl Evaluator {
     /// Finds the bad input that the first chunk of the search would, without exploring any design.
     pub fn validate(&mut self) -> Result<(), Diagnostic> {
         let Self { request, settings, session, .. } = self;
-        session.with_job(&Constants::new(), &(), |job, _, context| {
+        let outlined = session.with_job(&Constants::new(), &(), |job, _, context| {
             planning::outline(&Checking { job, context }, request, settings).map(drop)
-        })
+        });
+        outlined.map_err(without_open_constants)
     }
 
     /// Does a chunk of the search with this evaluator's request and settings. If the observer cancels, the outcome has
@@ -64,7 +65,7 @@ impl Evaluator {
             self.shares_graph = true;
         }
         let Self { request, settings, session, quotients, .. } = self;
-        session.with_job(&Constants::new(), observer, |job, _, context| {
+        let outcome = session.with_job(&Constants::new(), observer, |job, _, context| {
             let mut checking = Checking { job, context };
             let Some(assignment) = &chunk.assignment else {
                 let plan = Some(planning::plan(&mut checking, request, settings, quotients)?);
@@ -80,8 +81,15 @@ impl Evaluator {
             let Workbench { front, mut outcome, .. } = bench;
             outcome.designs.extend(front.members.into_iter().filter_map(|(_, design)| design));
             Ok(Outcome { is_cut, has_gap: outcome.has_gap || is_cut, ..outcome })
-        })
+        });
+        outcome.map_err(without_open_constants)
     }
+}
+
+/// A session looks for further errors without a design, so it takes each searched constant for an undefined one.
+fn without_open_constants(mut error: Diagnostic) -> Diagnostic {
+    error.others.retain(|other| other.code != Code::UndefinedConstant.as_str());
+    error
 }
 
 /// The only error is that the observer has cancelled.

@@ -48,6 +48,7 @@ mod roles;
 mod settings;
 mod space;
 mod threads;
+mod values;
 mod work;
 mod workbench;
 

@@ -25,6 +25,7 @@ const DESIGNS_PER_QUOTIENT: f64 = 16.0;
 const NODES: [f64; 2] = [5e4, 2e6];
 /// What is assumed of a design that could not be explored.
 const UNKNOWN_STATES: u64 = 1000;
+const VARYING_DOMAIN: &str = "a domain cannot depend on a constant that has a range; declare the widest one, and add a constraint such as `n<=N`";
 
 /// `request` is the caller's own. If the observer cancels, the plan is sound but may be slow.
 pub fn plan(
@@ -76,7 +77,12 @@ fn headings(job: &dyn Job) -> Result<Vec<Heading>> {
 /// The variables that the model declares. A range for one must lie within its domain.
 fn declared_variables(job: &dyn Job, fixed: &Bindings, settings: &Settings) -> Result<Vec<DesignVariable>> {
     let Some(program) = job.program() else { return Ok(Vec::new()) };
-    let declared = program.design_variables(fixed)?;
+    // A domain that read a constant with a range would differ between designs. As a parameter, that constant is refused.
+    let ranged: Vec<_> = settings.ranges.0.keys().cloned().collect();
+    let declared = program.design_variables(&fixed.with_parameters(&ranged)).map_err(|error| match error.code {
+        Code::Unsupported if !ranged.is_empty() => error.with_help(VARYING_DOMAIN),
+        _ => error,
+    })?;
     for (name, axis) in settings.ranges.0.iter().filter(|(name, _)| declared.iter().any(|it| it.name == **name)) {
         for index in (0..axis.count().min(CHECKED_VALUES)).chain([axis.count() - 1]) {
             let mut bindings = fixed.clone();

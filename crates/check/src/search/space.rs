@@ -1,16 +1,19 @@
 //! The design space, and the genomes that stand for its designs.
 
 use adaptcheck_lang::{DesignVariable, Domain};
-use adaptcheck_model::{Code, Error, Result, Type};
+use adaptcheck_model::{Code, Error, Result};
 use dashu_int::UBig;
 use indexmap::IndexMap;
 use rand::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::values::declared_values;
 use crate::{Axis, Constant, Constants, Grid};
 
 /// A real gene keeps this many digits of the width of its interval, so that a design is short to write down.
 const DIGITS: f64 = 8.0;
+/// The most places that it keeps, which leaves their power of ten finite.
+const MAX_PLACES: f64 = 300.0;
 /// The element that makes a distribution sum to 1 is rounded to this, which only removes the error of adding up.
 const FINEST: f64 = 1e13;
 
@@ -84,7 +87,7 @@ impl Gene {
         let [low, high] = self.limits();
         let scale = match self.values {
             Values::Discrete(_) => 1.0,
-            _ => 10_f64.powf((DIGITS - (high - low).log10().ceil()).clamp(0.0, 22.0)),
+            _ => 10_f64.powf((DIGITS - (high - low).log10().ceil()).clamp(0.0, MAX_PLACES)),
         };
         ((number * scale).round() / scale).clamp(low, high)
     }
@@ -196,26 +199,6 @@ impl Distribution {
             genome[gene] = (((genome[gene] + missing(genome)) * FINEST).round() / FINEST).clamp(low, high) + 0.0;
         }
     }
-}
-
-fn declared_values(DesignVariable { name, ty, domain, .. }: &DesignVariable) -> Result<Values> {
-    let constant = |&value: &f64| match ty {
-        Type::Bool => Constant::Bool(value != 0.0),
-        Type::Int => Constant::Int(value as i64),
-        Type::Real => Constant::Real(value),
-    };
-    Ok(match *domain {
-        Domain::List(ref values) => Values::Discrete(Axis::List(values.iter().map(constant).collect())),
-        Domain::Interval([low, high]) if low == high => Values::Discrete(Axis::List(vec![constant(&low)])),
-        Domain::Interval(limits) => Values::Interval(limits),
-        // An axis counts in decimal digits, so that its values do not drift.
-        Domain::Steps { first, step, count } => match Axis::parse(&format!("{first}:{step}:{first}")) {
-            Ok(Axis::Range { first, step, decimals, .. }) => {
-                Values::Discrete(Axis::Range { first, step, count, decimals })
-            }
-            _ => return Err(Error::new(Code::Unsupported, format!("the values of `{name}` have too many digits"))),
-        },
-    })
 }
 
 /// The value of a constant that is written as a number. A boolean is 0 or 1.

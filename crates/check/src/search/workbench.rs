@@ -14,10 +14,11 @@ use super::front::{Evaluated, Front, Standing};
 use super::plan::Plan;
 use super::readings::{Reading, standing};
 use super::space::{Gene, Genome, Values};
+use super::values::exact_number_of;
 use super::{Failure, Outcome};
 use crate::job::{Context, Findings, Job};
 use crate::session::{bindings as bindings_of, limits, panic_diagnostic};
-use crate::{Constant, Diagnostic, PropertyResult};
+use crate::{Diagnostic, PropertyResult};
 
 /// A gene with more values is not worth a branch for each in every state that reads it.
 const MAX_OPTIONS: u64 = 1024;
@@ -29,10 +30,7 @@ const VARIANTS_PER_QUOTIENT: usize = 2000;
 /// The values of a gene that could be a hole.
 pub fn options_of(gene: &Gene) -> Option<Vec<Real>> {
     let Values::Discrete(axis) = &gene.values else { return None };
-    let option = |index| match axis.value(index) {
-        Constant::Bool(truth) => Some(Real::from(i64::from(truth))),
-        other => Real::parse(&other.to_expression()),
-    };
+    let option = |index| exact_number_of(&axis.value(index));
     (2..=MAX_OPTIONS).contains(&axis.count()).then(|| (0..axis.count()).map(option).collect()).flatten()
 }
 

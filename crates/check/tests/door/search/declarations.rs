@@ -94,6 +94,7 @@ fn a_value_outside_its_domain_is_refused_by_name() {
 fn mistakes_in_declarations_have_their_place() {
     for (marked, words) in [
         ("evolve int §n [4..1];", "empty range"),
+        ("evolve double §p [-1e308..1e308];", "too wide"),
         ("evolve int n [1..§2.5];", "must be an integer"),
         ("evolve §float p [0..1];", "`int`, `double` or `bool`"),
         ("hole double p in {0..1§};", "step"),
@@ -142,4 +143,43 @@ fn fixed_elements_leave_the_rest_of_a_distribution() {
     let report = searched(&request, &over(&[("d2", "0.3:0.1:0.5")]));
     assert_eq!((report.space.as_deref(), report.complete), (Some("3"), true));
     assert_eq!(report.designs[0].constants["d3"].to_string(), "0.45");
+}
+
+#[test]
+fn fractions_in_a_domain_are_not_rounded() {
+    for (declaration, space) in [("{2/3, 1/3, 0.25, 1/3}", "3"), ("{0..1:1/3}", "4"), ("{1/30..1:1/30}", "30")] {
+        let model = format!(
+            "hole double p in {declaration}; module m s : [0..2]; [] s=0 -> p : (s'=1) + 1-p : (s'=2); endmodule"
+        );
+        let request = with_design(&model, "Pmin=? [ F s=1 ]; p>=1/3", "");
+        for method in [Method::Enumeration, Method::Refinement] {
+            let report = searched(&request, &settings(method, None));
+            assert_eq!((report.complete, report.space.as_deref()), (true, Some(space)), "{declaration}");
+            assert_eq!(report.designs[0].constants["p"].to_string(), "1/3", "{declaration}");
+        }
+    }
+}
+
+#[test]
+fn a_domain_cannot_depend_on_a_constant_with_a_range() {
+    for constant in ["const int N = 2;", "const int N;", "evolve int N [1..5];"] {
+        let request = with_design(&format!("{constant} evolve int n [1..N]; {STILL}"), "// objective, max\nn", "");
+        let error = search(&request, &over(&[("N", "1:5")]), &(), &mut |_| {}).unwrap_err();
+        assert!(error.code == "unsupported" && error.help.is_some(), "{constant}: {error}");
+    }
+}
+
+#[test]
+fn design_variables_are_not_reported_with_an_undefined_constant() {
+    let request = with_design("const int K; evolve int n [1..3]; module m s : [0..K]; t : [0..n]; endmodule", "n", "");
+    let error = search(&request, &Settings::default(), &(), &mut |_| {}).unwrap_err();
+    assert!(error.message.contains("`K`") && error.others.is_empty(), "{error:?}");
+}
+
+#[test]
+fn a_narrow_interval_is_searched_as_finely_as_any() {
+    let model = format!("evolve double p [1e-30..1e-25]; {STILL}");
+    let request = with_design(&model, "// objective, max\np\n// constraint, max, 5e-26\np", "");
+    let best = searched(&request, &settings(Method::Auto, Some(200))).designs[0].values[0];
+    assert!((4.5e-26..=5e-26).contains(&best), "{best}");
 }

@@ -1,6 +1,6 @@
 //! Evaluates the domains of design variables, and holds the values of a design against them.
 
-use adaptcheck_model::{Code, Error, Op, Result, Span, Type};
+use adaptcheck_model::{Code, Error, Op, Real, Result, Span, Type};
 use rustc_hash::FxHashSet;
 
 use super::{Declaration, Design, Values, element_name};
@@ -13,9 +13,21 @@ use crate::{DesignVariable, Domain};
 pub fn variables(scope: &mut dyn Scope, design: &Design) -> Result<Vec<DesignVariable>> {
     let mut variables = Vec::new();
     for declaration in &design.declarations {
-        variables.extend(admitted(scope, declaration)?.into_iter().map(|(variable, _)| variable));
+        for (variable, _) in admitted(scope, declaration)? {
+            variables.push(DesignVariable { exact: exact_numbers(scope, declaration)?, ..variable });
+        }
     }
     Ok(variables)
+}
+
+/// Only a search needs these, so they are not worked out for each design.
+fn exact_numbers(scope: &mut dyn Scope, declaration: &Declaration) -> Result<Vec<Real>> {
+    let written: Vec<&Expr> = match (&declaration.values, declaration.ty) {
+        (Values::List(listed), Type::Real) => listed.iter().collect(),
+        (Values::Steps([first, _, step]), Type::Real) => vec![first, step],
+        _ => Vec::new(),
+    };
+    written.into_iter().map(|expr| constant_real(scope, expr, "a value of a design variable")).collect()
 }
 
 /// Refuses values that make no design, and gives the modules of the one that they do make.
@@ -71,6 +83,7 @@ fn declared(scope: &mut dyn Scope, Declaration { name, ty, values, .. }: &Declar
         _ => Err(refuse("has a value that is not finite")),
     };
     let interval = |scope: &mut dyn Scope, [low, high]: &[Expr; 2]| match [value(scope, low)?, value(scope, high)?] {
+        [low, high] if (high - low).is_infinite() => Err(refuse("has a range that is too wide")),
         [low, high] if low <= high => Ok([low, high]),
         _ => Err(refuse("has an empty range")),
     };
@@ -99,12 +112,13 @@ fn declared(scope: &mut dyn Scope, Declaration { name, ty, values, .. }: &Declar
                 name: element_name(&name.text, index),
                 ty: Type::Real,
                 domain: Domain::Interval([low.max(0.0), high.min(1.0)]),
+                exact: Vec::new(),
                 distribution: Some(name.text.to_string()),
             };
             return Ok(ranges.iter().enumerate().map(element).collect());
         }
     };
-    Ok(vec![DesignVariable { name: name.text.to_string(), ty: *ty, domain, distribution: None }])
+    Ok(vec![DesignVariable { name: name.text.to_string(), ty: *ty, domain, exact: Vec::new(), distribution: None }])
 }
 
 /// How many values lie from `low` to `high`. It is worked out exactly, so that `{0.1..0.3:0.1}` has three.
