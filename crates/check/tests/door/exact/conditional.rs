@@ -175,3 +175,13 @@ fn what_is_not_supported_is_refused_with_its_cause() {
         assert!(error.message.contains(cause) && error.line.is_some(), "{query}: {error}");
     }
 }
+
+#[test]
+fn a_state_without_a_conditional_value_gets_no_fraction() {
+    let model = "dtmc module m s : [0..3];
+        [] s=0 -> 0.5 : (s'=1) + 0.5 : (s'=2); [] s=2 -> 0.5 : (s'=0) + 0.5 : (s'=3); endmodule";
+    let queries = ["filter(count, P=? [ F s=1 || F s=2 ] <= 0.4)", "filter(max, P=? [ F s=1 || F s=2 ], s=0 | s=2)"];
+    let results = super::exact_results(model, &queries);
+    assert_eq!(results[0].value.as_ref().and_then(|value| value.as_number()), Some(2.0));
+    assert_eq!(results[1].exact.as_deref(), Some("1/3"));
+}

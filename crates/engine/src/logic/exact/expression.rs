@@ -43,8 +43,21 @@ impl ExactEvaluation<'_, '_> {
         if !selected.is_settled() {
             return Err(unsettled());
         }
-        let column = self.column(value, selected.sure.maximum().map_or(0, |last| last + 1))?;
+        let needed = selected.sure.maximum().map_or(0, |last| last + 1);
+        if self.undefined(value, needed)?.ones().any(|state| selected.sure[state]) {
+            return Err(impossible_condition());
+        }
+        let column = self.column(value, needed)?;
         Ok((selected.sure, column))
+    }
+
+    /// If `id` is a conditional value, the states in which its condition is impossible. Its fraction means nothing there.
+    fn undefined(&mut self, id: ExprId, needed: usize) -> Result<FixedBitSet> {
+        if !matches!(self.checker.query(id), Some(Query::Conditional { .. })) {
+            return Ok(FixedBitSet::new());
+        }
+        let bounds = self.evaluation.column(id, needed, false)?;
+        Ok(select(needed, |state| bounds.get(state).lower.is_nan()))
     }
 
     fn summarise(&mut self, op: FilterOp, value: ExprId, states: ExprId) -> Result<ExactSummary> {
@@ -118,7 +131,8 @@ struct Terms<'t, 'e, 'a> {
 }
 
 enum Leaf<'a> {
-    Query(ExactColumn),
+    /// With the states in which it has no value.
+    Query(ExactColumn, FixedBitSet),
     Variables(ExactValues<'a, Option<u32>>),
 }
 
@@ -161,14 +175,17 @@ impl Terms<'_, '_, '_> {
         let Checker { model, space, .. } = self.exact.checker;
         if !self.leaves.contains_key(&id) {
             let leaf = match model.as_query(id) {
-                Some(query) => Leaf::Query(self.exact.query(id, query, self.needed)?),
+                Some(query) => {
+                    Leaf::Query(self.exact.query(id, query, self.needed)?, self.exact.undefined(id, self.needed)?)
+                }
                 None => Leaf::Variables(ExactValues::new(model, space.layout(), id)),
             };
             self.leaves.insert(id, leaf);
         }
         self.exact.work.multiply(0, 0)?;
         match self.leaves.get_mut(&id).expect("it was just made") {
-            Leaf::Query(column) => Ok(column[state].clone()),
+            Leaf::Query(_, undefined) if undefined.contains(state) => Err(impossible_condition()),
+            Leaf::Query(column, _) => Ok(column[state].clone()),
             Leaf::Variables(values) => {
                 let numbers = &mut self.numbers;
                 let number =
@@ -186,6 +203,10 @@ fn multiple_within(bounds: Interval, unit: &RBig) -> Result<Exact> {
         infinite => infinite,
     };
     value.filter(|value| value.bounds() == bounds).ok_or_else(unsettled)
+}
+
+fn impossible_condition() -> Error {
+    no_fraction("the condition after `||` is impossible in a state that it reads")
 }
 
 fn irrational() -> Error {
