@@ -64,7 +64,7 @@ mod transient;
 pub use bounded::{BoundedValueIteration, StepScheduler, horizons};
 pub use ctmc::Ctmc;
 pub use fractions::Exact;
-pub(crate) use fractions::{Factors, Field, FractionProblem, Guide, Row, Work, no_fraction};
+pub(crate) use fractions::{Factors, Field, FractionProblem, Guide, Row, Work, bits_of, no_fraction};
 pub use game::{GameGraph, GameSolution, TotalRewardGame};
 pub use long_run::long_run;
 pub use markov_automaton::{MarkovAutomaton, Period, Stage, TimedProblem, TimedScheduler};

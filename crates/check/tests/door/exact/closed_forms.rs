@@ -113,3 +113,13 @@ fn what_has_no_closed_form_is_refused_with_its_cause() {
     }
     assert_eq!(answers(&chain(coin), &["closed_form(Tmax=? [ F s=1 ], p)"])[0].function.as_deref(), Some("1/0"));
 }
+
+#[test]
+fn a_large_cycle_is_refused() {
+    let grid = format!(
+        "dtmc {CONSTANTS} module m x : [0..40]; y : [0..40];
+        [] x<40 -> p/2 : (x'=x+1) + (1-p)/2 : (x'=max(0, x-1)) + q/2 : (y'=min(40, y+1)) + (1-q)/2 : (y'=max(0, y-1)); endmodule"
+    );
+    let mut results = report(&request(&grid, &["closed_form(P=? [ F x=40 & y>20 ], p, q)"])).results;
+    assert!(results.remove(0).error.unwrap().message.contains("too large"));
+}

@@ -4,7 +4,7 @@ use adaptcheck_model::Result;
 use dashu_base::BitTest;
 use dashu_ratio::RBig;
 
-use super::{Functions, singular, too_large};
+use super::{Functions, pay_for_coefficients, singular, too_large};
 use crate::interner::Interner;
 use crate::solve::{Factors, Field, Row, Work};
 
@@ -140,6 +140,7 @@ impl Field for Circuit<'_> {
 
     fn product(&mut self, left: &Term, right: &Term) -> Result<Term> {
         self.work.multiply(self.length(left).min(1000) as usize, 0)?;
+        pay_for_coefficients([&left.coefficient, &right.coefficient], self.work)?;
         let coefficient = &left.coefficient * &right.coefficient;
         let node = match (left.node, right.node) {
             _ if coefficient.is_zero() => ONE,
@@ -154,6 +155,7 @@ impl Field for Circuit<'_> {
         if left.coefficient.is_zero() || right.coefficient.is_zero() {
             return Ok(if left.coefficient.is_zero() { right } else { left }.clone());
         }
+        pay_for_coefficients([&left.coefficient, &right.coefficient], self.work)?;
         let others = self.powers_of(right.node);
         let shared = |(base, exponent): (u32, i64)| {
             let other = others[others.binary_search_by_key(&base, |power| power.0).ok()?].1;

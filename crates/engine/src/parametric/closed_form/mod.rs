@@ -9,11 +9,13 @@
 //! - A `quotient` of expanded polynomials lets terms cancel and merge. It suits small chains, and those in which many
 //!   paths cross, such as counters.
 //!
-//! `chain` sets up the equations for either, and `print` writes the shorter result in three languages.
+//! `chain` sets up the equations for either, and `print` writes the shorter result in three languages. `pace` gives up
+//! early on an expansion that cannot finish.
 
 mod chain;
 mod circuit;
 mod expanded;
+mod pace;
 mod print;
 mod quotient;
 
@@ -23,7 +25,7 @@ use dashu_ratio::RBig;
 use crate::answer::ClosedForm;
 use crate::explore::ParametricModel;
 use crate::logic::Evaluation;
-use crate::solve::{Field, Row, Work};
+use crate::solve::{Field, Row, Work, bits_of};
 use chain::Chain;
 use circuit::{Circuit, Term};
 use quotient::Quotients;
@@ -80,6 +82,12 @@ fn expanded(chain: &Chain, parameters: usize, circuit: &mut Circuit, work: &Work
     let mut quotients = Quotients::new(parameters, work)?;
     let value = chain.value(&mut quotients)?;
     quotients.written(&value, circuit)
+}
+
+/// Pays for a sum or a product of two coefficients. A large cycle with few parameters makes them long, and all else cheap.
+fn pay_for_coefficients(coefficients: [&RBig; 2], work: &Work) -> Result<()> {
+    let bits = bits_of(coefficients[0]).max(bits_of(coefficients[1]));
+    if bits > u128::BITS as usize { work.reduce(bits) } else { Ok(()) }
 }
 
 fn too_large() -> Error {

@@ -14,7 +14,8 @@ use fixedbitset::FixedBitSet;
 
 use super::circuit::{Circuit, Term};
 use super::expanded::{Expanded, Monomial, Ring};
-use super::{Functions, singular};
+use super::pace::Pace;
+use super::{Functions, pay_for_coefficients, singular};
 use crate::graph::{Graph, NONE, Sccs};
 use crate::interner::Interner;
 use crate::solve::{Factors, Field, Row, Work};
@@ -39,6 +40,8 @@ pub struct Quotients<'a> {
     factors: Interner<Expanded>,
     /// The parameters `p` for which `1-p` has been met, so that they are probabilities.
     complemented: FixedBitSet,
+    /// That of the equations that are being solved.
+    pace: Option<Pace>,
 }
 
 impl<'a> Quotients<'a> {
@@ -46,7 +49,7 @@ impl<'a> Quotients<'a> {
         let ring = Ring::new(parameters, work)?;
         let mut factors = Interner::default();
         (0..parameters).for_each(|at| _ = factors.number(&Expanded(vec![(ring.monomial(at, 1), IBig::ONE)])));
-        Ok(Self { ring, factors, complemented: FixedBitSet::with_capacity(parameters) })
+        Ok(Self { ring, factors, complemented: FixedBitSet::with_capacity(parameters), pace: None })
     }
 
     /// Divides by a factor as often as that leaves no remainder, up to `most` times. Returns how often that was.
@@ -166,10 +169,14 @@ impl Field for Quotients<'_> {
     type Number = Quotient;
 
     fn product(&mut self, left: &Quotient, right: &Quotient) -> Result<Quotient> {
+        if let Some(pace) = &mut self.pace {
+            pace.step(self.ring.work)?;
+        }
         if left.numerator.is_zero() || right.numerator.is_zero() {
             return Ok(Quotient::default());
         }
         self.ring.work.multiply(0, 0)?;
+        pay_for_coefficients([&left.scale, &right.scale], self.ring.work)?;
         let [mut left, mut right] = [left.clone(), right.clone()];
         self.cancel(&mut left.numerator, &mut right.denominator)?;
         self.cancel(&mut right.numerator, &mut left.denominator)?;
@@ -188,6 +195,7 @@ impl Field for Quotients<'_> {
         if left.numerator.is_zero() || right.numerator.is_zero() {
             return Ok(if left.numerator.is_zero() { right } else { left }.clone());
         }
+        pay_for_coefficients([&left.scale, &right.scale], self.ring.work)?;
         let mut denominator = left.denominator.clone();
         for (&factor, &exponent) in &right.denominator {
             denominator.entry(factor).and_modify(|own| *own = exponent.max(*own)).or_insert(exponent);
@@ -258,6 +266,7 @@ impl Functions for Quotients<'_> {
             graph.end_choice();
         }
         let sccs = Sccs::find(rows.len(), [0], |_| true, |state| graph.edges(state), &graph.targets);
+        self.pace = Some(Pace::new(&rows, &sccs, self.ring.work)?);
         let mut places = vec![NONE; rows.len()];
         for members in sccs.iter() {
             members.iter().enumerate().for_each(|(place, &state)| places[state as usize] = place as u32);
@@ -289,6 +298,7 @@ impl Functions for Quotients<'_> {
                 values[state as usize] = value;
             }
         }
+        self.pace = None;
         Ok(values.swap_remove(0))
     }
 }

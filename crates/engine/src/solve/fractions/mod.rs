@@ -27,7 +27,7 @@ use dashu_ratio::RBig;
 use fixedbitset::FixedBitSet;
 
 pub use elimination::{Factors, Field, Row};
-pub use number::Exact;
+pub use number::{Exact, bits_of};
 pub use work::{Work, no_fraction};
 
 use super::total_reward::direction_in;

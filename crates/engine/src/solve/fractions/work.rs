@@ -27,6 +27,10 @@ impl<'a> Work<'a> {
         self.spent.get() > self.limit
     }
 
+    pub fn left(&self) -> u64 {
+        self.limit.saturating_sub(self.spent.get())
+    }
+
     #[inline]
     pub fn spend(&self, amount: usize) -> Result<()> {
         let before = self.spent.get();
