@@ -3,6 +3,7 @@
 mod approach;
 mod controller;
 mod occurrence;
+mod outlooks;
 mod searches;
 mod spaces;
 mod values;

@@ -46,6 +46,14 @@ impl Domain {
         self.constraints.iter().all(|constraint| constraint.allowed.contains(constraint.function.value(point)))
     }
 
+    /// A valid point in general position. If it can, it has no weight of 0: around such a point, `min(1, p)` is constant.
+    pub fn generic_point(&self) -> Result<Vec<f64>> {
+        let inner = self
+            .points_in(&self.sides)
+            .find(|point| self.constraints.iter().all(|constraint| constraint.function.value(point) > 0.0));
+        inner.or_else(|| self.points_in(&self.sides).next()).ok_or_else(no_valid_values)
+    }
+
     /// Valid points of a box within the domain that lie in general position, and are the same in every run.
     pub fn points_in<'a>(&'a self, sides: &'a [Interval]) -> impl Iterator<Item = Vec<f64>> + 'a {
         let point = move |attempt: usize| {
@@ -63,7 +71,7 @@ impl Domain {
     }
 }
 
-pub fn no_valid_values() -> Error {
+fn no_valid_values() -> Error {
     Error::new(
         Code::BadDistribution,
         "no values of the unknown constants were found that make every probability and rate valid",

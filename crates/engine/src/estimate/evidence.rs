@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use adaptcheck_model::{Composition, ExprId, Exprs, Node, Op, Weight};
+use adaptcheck_model::{Composition, ExprId, Exprs, Node, Op, Span, Weight};
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -58,6 +58,8 @@ pub struct Evidence {
     pub(super) experiments: IndexMap<(Weight, Vec<ExprId>), Trials, FxBuildHasher>,
     /// The weights of the commands of all reachable states, as far as they read a parameter.
     pub(super) weights: IndexSet<(Weight, ExprId), FxBuildHasher>,
+    /// The sum of each distribution that reads a parameter, and where its command is.
+    pub(super) sums: Vec<(ExprId, Option<Span>)>,
 }
 
 impl Evidence {
@@ -71,6 +73,10 @@ impl Evidence {
                 let own = self.import(&model.exprs, id, &mut copies);
                 self.weights.insert((weight, own));
             }
+        }
+        for (terms, span) in &model.distributions {
+            let own: Vec<_> = terms.iter().map(|&id| self.import(&model.exprs, id, &mut copies)).collect();
+            self.sums.push((self.exprs.sum(&own), *span));
         }
     }
 

@@ -6,9 +6,10 @@ use dashu_ratio::RBig;
 use super::algebra::{Algebra, scaled};
 use super::contraction::{Constraint, ENDLESS, contract};
 use super::cover::{HalfSpace, decimal};
-use super::domain::{Domain, no_valid_values, rounded};
+use super::domain::{Domain, rounded};
 use super::events;
 use super::evidence::Evidence;
+use super::function::Function;
 use super::intervals::{Method, Sample};
 use super::kernels::{self, Count, Experiment};
 use super::likelihood::{Likelihood, Term};
@@ -22,6 +23,8 @@ const STARTS: usize = 4;
 const SAME_HEIGHT: f64 = 1e-4;
 /// A peak is moved this share of the way back to its start, so that rounding cannot take it out of the domain.
 const RETREAT: f64 = 1e-11;
+/// The probabilities of a command may miss 1 by this much, as in any model.
+const SUM_TOLERANCE: f64 = 1e-5;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Estimated {
@@ -75,7 +78,8 @@ impl Evidence {
     pub fn fit(self, parameters: usize, confidence: f64, method: Method, control: &Control) -> Result<Fit> {
         let weights: Vec<_> = self.weights.iter().copied().collect();
         let mut domain = Domain::new(&self.exprs, &weights, parameters, control)?;
-        let generic = domain.points_in(&domain.sides).next().ok_or_else(no_valid_values)?;
+        let generic = domain.generic_point()?;
+        self.require_distributions(&generic)?;
 
         let observed = self.experiments.keys().flat_map(|(_, ids)| ids.iter().copied());
         let ids: Vec<_> = weights.iter().map(|&(_, id)| id).chain(observed).collect();
@@ -123,8 +127,8 @@ impl Evidence {
         let is_refuted = plausible.is_none();
         let plausible = plausible.unwrap_or_else(|| domain.sides.clone());
 
-        let is_unique = (0..parameters).all(is_determined);
-        let points = most_likely(&likelihood, &domain, &plausible, &solved, is_unique, control)?;
+        let undetermined: Vec<_> = (0..parameters).filter(|&at| !is_determined(at)).collect();
+        let points = most_likely(&likelihood, &domain, &plausible, &solved, &undetermined, control)?;
         let first: Vec<f64> = points[0].iter().map(|value| value.to_f64().value()).collect();
         let estimate = |at: usize| {
             let Interval { lower, upper } = plausible[at].hull(Interval::point(first[at]));
@@ -142,6 +146,18 @@ impl Evidence {
         let sections = (0..parameters).map(section).collect::<Result<_>>()?;
         let half_spaces = half_spaces(&mut algebra, &commands, &generic);
         Ok(Fit { estimates, points, confounded, is_refuted, half_spaces, sections })
+    }
+
+    /// The parameters vary freely, so probabilities that add up to 1 only at some points are no distribution.
+    fn require_distributions(&self, point: &[f64]) -> Result<()> {
+        for &(sum, span) in &self.sums {
+            if (Function::new(&self.exprs, sum).value(point) - 1.0).abs() > SUM_TOLERANCE {
+                let message = "the probabilities of this command must add up to 1 whatever the unknown constants are";
+                let help = "write one of them as 1 minus the others, as in `1-p-q`, and do not name it as unknown";
+                return Err(Error::new(Code::BadDistribution, message).with_help(help).near(span));
+            }
+        }
+        Ok(())
     }
 }
 
@@ -223,13 +239,13 @@ fn likelihood(algebra: &mut Algebra, experiments: &[Experiment]) -> Likelihood {
     Likelihood(terms)
 }
 
-/// The highest peak of the likelihood, and another point as high unless it `is_unique`.
+/// The highest peak of the likelihood, and another point as high if some parameters are `undetermined`.
 fn most_likely(
     likelihood: &Likelihood,
     domain: &Domain,
     plausible: &[Interval],
     solved: &[Option<RBig>],
-    is_unique: bool,
+    undetermined: &[usize],
     control: &Control,
 ) -> Result<Vec<Vec<RBig>>> {
     let is_valid = |point: &[RBig]| {
@@ -267,7 +283,11 @@ fn most_likely(
         ));
     };
     peaks.retain(|&(own, _)| own >= height - SAME_HEIGHT);
-    Ok(peaks.into_iter().map(|(_, point)| point).take(if is_unique { 1 } else { 2 }).collect())
+    let first = peaks.remove(0).1;
+    // Two starts may share a coordinate that the climb never moves. Such a pair would hide what depends on it.
+    let others = peaks.into_iter().map(|(_, point)| point).filter(|_| !undetermined.is_empty());
+    let second = others.min_by_key(|other| undetermined.iter().filter(|&&at| other[at] == first[at]).count());
+    Ok(std::iter::once(first).chain(second).collect())
 }
 
 /// The valid part of one parameter's `bounds`, with the others at `point`. A side without an end gets a distant one.

@@ -32,7 +32,8 @@ impl Answering<'_> {
             let Some((heading, found)) = carried.next_if(|(heading, _)| heading.text == result.property) else {
                 continue;
             };
-            if let Some(found) = found.filter(|_| result.error.is_none() && result.points.is_none()) {
+            let has_range = result.error.is_none() && result.points.is_none() && result.function.is_none();
+            if let Some(found) = found.filter(|_| has_range) {
                 let warning = self.add_confidence(result, found);
                 findings.warnings.extend(warning.map(|warning| self.context.warning(&warning.at(heading.span))));
             }

@@ -121,7 +121,7 @@ impl Values {
         let started = Instant::now();
         let solved = member.properties[index].clone().and_then(|property| {
             self.ty = Some(member.model.exprs.ty(property));
-            checker.state_values(property)
+            checker.outlooks(property)
         });
         match solved {
             Ok(values) => self.by_member.push(values),
@@ -138,7 +138,8 @@ impl Values {
             return outlook::failed(error);
         }
         let value = |state: &State| self.by_member[state.member as usize].get(state.number as usize).copied();
-        outlook::over(states.iter().filter_map(value), self.ty.unwrap_or(Type::Bool), is_partial, precision)
+        let defined = states.iter().filter_map(value).filter(|bounds| !bounds.lower.is_nan());
+        outlook::over(defined, self.ty.unwrap_or(Type::Bool), is_partial, precision)
     }
 }
 

@@ -226,3 +226,34 @@ fn mistakes_are_refused_with_their_place() {
     estimation.confidence = 95.0;
     assert_eq!(try_estimate(&request(COIN, &[""; 0]), &estimation, "s\n0\n").unwrap_err().code, "invalid_option");
 }
+
+#[test]
+fn a_result_that_depends_on_an_unobserved_constant_has_no_value() {
+    let model = "dtmc const double p; const double cost; module m s : [0..2];
+        [] s=0 -> p : (s'=1) + 1-p : (s'=2); endmodule rewards s=0 : cost; endrewards";
+    for failures in [0, 1, 20] {
+        let log = repeated("s", &[("0 1", 40), ("0 2", failures)]);
+        let results = estimate(model, &["R=? [ F s>0 ]", "P=? [ F s=1 ]"], "p,cost", &log).report.results;
+        assert_eq!(results[0].value, Some(Value::Null));
+        assert!(results[1].value.as_ref().unwrap().as_number().is_some());
+    }
+}
+
+#[test]
+fn a_capped_probability_is_estimated_below_its_cap() {
+    let model = "dtmc const double p; module m s : [0..2];
+        [] s=0 -> min(1, 4*p) : (s'=1) + 1-min(1, 4*p) : (s'=2); endmodule";
+    let learnt = estimate(model, &[], "p", &repeated("s", &[("0 1", 10), ("0 2", 30)]));
+    assert_near([learnt.estimates["p"].value.unwrap().0], [0.0625], 1e-4);
+}
+
+#[test]
+fn unknowns_that_would_have_to_add_up_are_refused() {
+    let model = "dtmc const double p = 0.4; const double q = 0.6; module m s : [0..2];
+        [] s=0 -> p : (s'=1) + q : (s'=2); endmodule";
+    for unknown in ["p", "p,q"] {
+        let log = repeated("s", &[("0 1", 10), ("0 2", 30)]);
+        let error = try_estimate(&request(model, &[]), &Estimation::of(unknown.split(',')), &log).err().unwrap();
+        assert!(error.message.contains("whatever the unknown constants are"), "{error}");
+    }
+}

@@ -174,3 +174,11 @@ fn each_row_is_answered_and_flushed_before_the_next_is_read() {
         assert_eq!(*events.lock().unwrap(), "frfrAfrAfrf");
     }
 }
+
+#[test]
+fn a_conditional_value_is_null_only_where_its_condition_is_impossible() {
+    let answers = monitor(&request(WALK, &["Pmin=? [ F x=4 || F x=1 ]"]), "x,tired\n2,0\n3,0\n4,0\n");
+    let values: Vec<_> = answers.iter().map(|answer| answer.results[0].value.as_ref().unwrap().as_number()).collect();
+    assert!(values[..2].iter().all(|value| value.is_some_and(|it| (it - 0.25).abs() < 1e-6)), "{values:?}");
+    assert_eq!(answers[2].results[0].value, Some(Value::Null));
+}
