@@ -361,7 +361,7 @@ def test_values_and_a_state_space_are_streamed(server):
 def test_a_controller_is_made_and_a_model_checked_under_it(server):
     checker = connect(server)
     source = "mdp module m s : [0..2]; [a] s=0 -> (s'=1); [b] s=0 -> (s'=2); [] s>0 -> true; endmodule"
-    first = checker.SubmitJob(request({"model": {"source": source}, "properties": "Pmin=? [ F s=2 ]"}))
+    first = checker.SubmitJob(request({"model": {"source": source}, "properties": "Pmin=? [ F s=2 ]", "constants": {}}))
 
     def derive(operation):
         derivation = {"id": first.id, "wait_seconds": 60, "operation": operation}

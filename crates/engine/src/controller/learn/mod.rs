@@ -10,10 +10,7 @@
 
 mod split;
 
-use std::collections::BTreeSet;
-
 use adaptcheck_model::{Code, Control, Error, Result};
-use rustc_hash::FxHashSet;
 
 use super::columns::Columns;
 use super::tree::{Input, Test, Tree};
@@ -27,8 +24,6 @@ const SAMPLE_ROWS: usize = 2048;
 const MAX_PAIRS: [usize; 2] = [28, 6];
 /// With up to so many examples, a tree is also grown without differences, and the smaller one is kept.
 const RETRIED_ROWS: usize = 20_000;
-/// From so many examples on, those for every memory are thinned out.
-const THINNED_ROWS: usize = 50_000;
 /// Two subtrees are grown side by side if they have so many examples.
 const SHARED_ROWS: usize = 1024;
 
@@ -111,8 +106,6 @@ struct Learner<'a> {
 
 impl Learner<'_> {
     fn grow(&self, rows: &[Row], region: &[Range], candidates: &[Candidate], depth: usize) -> Result<Tree> {
-        let thinned = (rows.len() >= THINNED_ROWS && !region.is_empty()).then(|| self.thinned(rows));
-        let rows = thinned.as_deref().unwrap_or(rows);
         let conflict = match self.common_label(rows) {
             Ok(label) => return Ok(Tree::Leaf(label.into())),
             Err(conflict) => conflict,
@@ -120,14 +113,7 @@ impl Learner<'_> {
         if rows.len() >= SHARED_ROWS {
             self.control.poll()?;
         }
-        let (test, candidates) = match thinned.as_ref().and_then(|rows| self.strangers_and_others(rows)) {
-            Some((marked, conflict)) => {
-                let of_states: Vec<_> =
-                    candidates.iter().copied().filter(|it| matches!(it, Candidate::Column(..))).collect();
-                (self.choose_test(&marked, &conflict, region, &of_states, depth)?.0, candidates.to_vec())
-            }
-            None => self.choose_test(rows, &conflict, region, candidates, depth)?,
-        };
+        let (test, candidates) = self.choose_test(rows, &conflict, region, candidates, depth)?;
         let regions = split_region(region, test);
         let sides = self.partition(rows, test);
         let grow = |side: usize| self.grow(&sides[side], &regions[side], &candidates, depth + 1);
@@ -145,38 +131,6 @@ impl Learner<'_> {
             (false, true) => otherwise,
             (false, false) => Tree::Branch(test, Box::new([then, otherwise])),
         })
-    }
-
-    /// The labels that are right for any of the `rows`, in ascending order.
-    fn all_labels(&self, rows: &[Row]) -> Vec<u32> {
-        let sets: FxHashSet<_> = rows.iter().map(|row| row.labels).collect();
-        let labels: BTreeSet<_> = sets.into_iter().flat_map(|set| self.examples.sets.get(set)).copied().collect();
-        labels.into_iter().collect()
-    }
-
-    /// An example for every memory goes both ways at each test of the memory, so those can make up most of the work.
-    /// One that has all the labels of the others is met by any leaf below, and is dropped.
-    fn thinned(&self, rows: &[Row]) -> Vec<Row> {
-        let count = self.all_labels(rows).len();
-        let says_something = |row: &Row| self.examples.sets.get(row.labels).len() < count;
-        let kept: Vec<_> = rows.iter().copied().filter(says_something).collect();
-        // A leaf below must still get its label from these rows.
-        if kept.is_empty() { rows[..1].to_vec() } else { kept }
-    }
-
-    /// A *stranger* is a state that has none of the labels which the memory decides among. Splitting those off first
-    /// lets the others be thinned out. Gives examples that have only that difference, and the places of two that differ.
-    fn strangers_and_others(&self, rows: &[Row]) -> Option<(Vec<Row>, [usize; 2])> {
-        let specific = rows.partition_point(|row| row.memory != Examples::EVERY_MEMORY);
-        let labels = self.all_labels(&rows[..specific]);
-        let is_stranger =
-            |row: &Row| self.examples.sets.get(row.labels).iter().all(|it| labels.binary_search(it).is_err());
-        let stranger = rows.iter().position(is_stranger).filter(|_| specific > 0)?;
-        let mark = |row: &Row| {
-            let labels = rows[if is_stranger(row) { stranger } else { 0 }].labels;
-            Row { labels, memory: Examples::EVERY_MEMORY, ..*row }
-        };
-        Some((rows.iter().map(mark).collect(), [0, stranger]))
     }
 
     /// The most frequent label that is right for all `rows`, or else the places of a few that have none in common.
