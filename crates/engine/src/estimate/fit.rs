@@ -21,6 +21,8 @@ const RISK_SHARES: [f64; 3] = [1.0, 3e-2, 1e-3];
 const STARTS: usize = 4;
 /// Two peaks are equally high if their logarithms differ by less than this.
 const SAME_HEIGHT: f64 = 1e-4;
+/// They are distinct if they lie further apart than this share of an interval.
+const DISTINCT_SHARE: f64 = 0.1;
 /// A peak is moved this share of the way back to its start, so that rounding cannot take it out of the domain.
 const RETREAT: f64 = 1e-11;
 /// The probabilities of a command may miss 1 by this much, as in any model.
@@ -127,15 +129,21 @@ impl Evidence {
         let is_refuted = plausible.is_none();
         let plausible = plausible.unwrap_or_else(|| domain.sides.clone());
 
-        let undetermined: Vec<_> = (0..parameters).filter(|&at| !is_determined(at)).collect();
+        let mut undetermined: Vec<_> = (0..parameters).filter(|&at| !is_determined(at)).collect();
         let points = most_likely(&likelihood, &domain, &plausible, &solved, &undetermined, control)?;
+        if let [one, other] = &points[..]
+            && undetermined.is_empty()
+        {
+            undetermined = apart(one, other, &plausible);
+            confounded.push(undetermined.clone());
+        }
         let first: Vec<f64> = points[0].iter().map(|value| value.to_f64().value()).collect();
         let estimate = |at: usize| {
             let Interval { lower, upper } = plausible[at].hull(Interval::point(first[at]));
             let whole = domain.sides[at];
             let bounds = Interval::new(rounded(lower, -1.0).max(whole.lower), rounded(upper, 1.0).min(whole.upper));
             Estimated {
-                value: is_determined(at).then(|| unbounded(first[at])),
+                value: (!undetermined.contains(&at)).then(|| unbounded(first[at])),
                 bounds: Interval::new(unbounded(bounds.lower), unbounded(bounds.upper)),
                 observations: observations[at],
                 is_observed: is_observed[at],
@@ -239,7 +247,8 @@ fn likelihood(algebra: &mut Algebra, experiments: &[Experiment]) -> Likelihood {
     Likelihood(terms)
 }
 
-/// The highest peak of the likelihood, and another point as high if some parameters are `undetermined`.
+/// The highest peak of the likelihood, and another point as high if it is a peak of its own or some parameters are
+/// `undetermined`.
 fn most_likely(
     likelihood: &Likelihood,
     domain: &Domain,
@@ -285,9 +294,18 @@ fn most_likely(
     peaks.retain(|&(own, _)| own >= height - SAME_HEIGHT);
     let first = peaks.remove(0).1;
     // Two starts may share a coordinate that the climb never moves. Such a pair would hide what depends on it.
-    let others = peaks.into_iter().map(|(_, point)| point).filter(|_| !undetermined.is_empty());
+    let others = peaks
+        .into_iter()
+        .map(|(_, point)| point)
+        .filter(|other| !undetermined.is_empty() || !apart(&first, other, plausible).is_empty());
     let second = others.min_by_key(|other| undetermined.iter().filter(|&&at| other[at] == first[at]).count());
     Ok(std::iter::once(first).chain(second).collect())
+}
+
+/// The parameters in which two peaks are distinct, as `p` and `1-p` are if only `p * (1-p)` was observed.
+fn apart(one: &[RBig], other: &[RBig], plausible: &[Interval]) -> Vec<usize> {
+    let distance = |at: usize| (&one[at] - &other[at]).to_f64().value().abs();
+    (0..one.len()).filter(|&at| distance(at) > DISTINCT_SHARE * (plausible[at].upper - plausible[at].lower)).collect()
 }
 
 /// The valid part of one parameter's `bounds`, with the others at `point`. A side without an end gets a distant one.

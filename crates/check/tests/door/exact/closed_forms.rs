@@ -105,6 +105,7 @@ fn what_has_no_closed_form_is_refused_with_its_cause() {
         (chain(coin), "closed_form(P>0.5 [ F s=1 ], p)", "needs the value"),
         (chain(coin), "closed_form(Pmax=? [ F s=1 ], n)", "`const double`"),
         (chain(coin), "closed_form(Pmax=? [ F s=1 ], p, p)", "twice"),
+        (chain(coin), "closed_form(Pmax=? [ F<=100000000 s=1 ], p)", "at most 100000 steps"),
         (chain(coin), "!closed_form(Pmax=? [ F s=1 ], p)", "whole property"),
     ];
     for (model, query, cause) in cases {

@@ -257,3 +257,12 @@ fn unknowns_that_would_have_to_add_up_are_refused() {
         assert!(error.message.contains("whatever the unknown constants are"), "{error}");
     }
 }
+
+#[test]
+fn of_two_equally_likely_values_none_is_picked() {
+    let model = "dtmc const double p; module m s : [0..2];
+        [] s=0 -> 2*p*(1-p) : (s'=1) + p*p + (1-p)*(1-p) : (s'=2); endmodule";
+    let learnt = estimate(model, &["P=? [ F s=1 ]"], "p", &repeated("s", &[("0 1", 50), ("0 2", 150)]));
+    assert!(learnt.estimates["p"].value.is_none() && codes(&learnt).contains(&"indistinguishable"));
+    assert_near([learnt.report.results[0].value.as_ref().unwrap().as_number().unwrap()], [0.25], 1e-6);
+}

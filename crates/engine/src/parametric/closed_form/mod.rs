@@ -19,12 +19,13 @@ mod pace;
 mod print;
 mod quotient;
 
-use adaptcheck_model::{Code, Error, Objective, Result};
+use adaptcheck_model::{Accumulation, Code, Error, Measure, Objective, Result};
 use dashu_ratio::RBig;
 
 use crate::answer::ClosedForm;
 use crate::explore::ParametricModel;
 use crate::logic::Evaluation;
+use crate::semantics::UntilForm;
 use crate::solve::{Field, Row, Work, bits_of};
 use chain::Chain;
 use circuit::{Circuit, Term};
@@ -37,6 +38,8 @@ const BRIEF_WORK: u64 = 1 << 23;
 const FULL_WORK: u64 = 1 << 33;
 /// The longer the circuit is, the more is to be gained by expanding. That gets this much work for each character.
 const WORK_PER_CHARACTER: u64 = 1 << 11;
+/// The chain is copied for each step of a bound, so a greater one is refused before that.
+const MAX_STEPS: u64 = 100_000;
 
 /// A way to write rational functions of the parameters.
 trait Functions: Field {
@@ -57,6 +60,10 @@ pub fn closed_form(
 ) -> Result<ClosedForm> {
     let checker = evaluation.checker;
     let names = &checker.model.parameters;
+    if steps_of(&objective.measure) > MAX_STEPS {
+        let message = format!("the closed form is too large: its bound may be at most {MAX_STEPS} steps");
+        return Err(Error::new(Code::TooComplex, message));
+    }
     let chain = Chain::new(evaluation, parametric, objective, root)?;
     if chain.is_infinite() {
         return Ok(print::infinity(names));
@@ -76,6 +83,18 @@ pub fn closed_form(
     let worth = of_circuit.as_ref().map_or(FULL_WORK, |form| WORK_PER_CHARACTER * form.prism.len() as u64);
     let candidates = [written(worth.max(BRIEF_WORK), true)?, of_circuit];
     candidates.into_iter().flatten().min_by_key(|form| form.prism.len()).ok_or_else(too_large)
+}
+
+/// The greatest bound on the steps in the outermost operator, or 0.
+fn steps_of(measure: &Measure) -> u64 {
+    match measure {
+        Measure::Probability(path) => {
+            let form = UntilForm::of(path);
+            form.window.last.unwrap_or(form.window.first)
+        }
+        Measure::Reward(_, Accumulation::Cumulative(steps)) => *steps,
+        _ => 0,
+    }
 }
 
 fn expanded(chain: &Chain, parameters: usize, circuit: &mut Circuit, work: &Work) -> Result<Term> {
