@@ -20,10 +20,12 @@ pub struct System<'a> {
     automata: IndexMap<(&'a str, usize), Vec<String>>,
     /// The action of each part, by its member, its automaton, its commands and the reward items that they earn.
     parts: FxHashMap<(usize, usize, Vec<CommandId>, Vec<ItemIndex>), String>,
-    /// For each vector, the action of each automaton that takes part, and the result.
-    vectors: Vec<(Vec<(usize, String)>, Option<&'a str>)>,
+    vectors: Vec<SyncVector<'a>>,
     action_names: Identifiers,
 }
+
+/// The action of each automaton that takes part in a step, and the step's own action.
+type SyncVector<'a> = (Vec<(usize, String)>, Option<&'a str>);
 
 impl<'a> Writer<'a> {
     pub fn system(&mut self) -> Result<System<'a>> {
