@@ -32,7 +32,7 @@ fn assert_values(model: &str, added: &str, expected: &[f64]) {
 #[test]
 fn the_own_properties_come_first_and_prisms_syntax_sees_the_names() {
     let added = r#"const int K = 2; formula heavy = cargo>=K; R{"energy"}min=? [ F delivered=3 ]; Rmax=? [ C<=1 ];
-                   Pmin=? [ X "airborne" & "drone.flying" & drone.location=1 & heavy & depot.weights[next]=1 ];
+                   Pmin=? [ X "airborne" & "drone.flying" & drone.location=1 & heavy & next<3 & depot.weights[next]=1 ];
                    Pmax=? [ F{"energy"}<=3 delivered=3 ]"#;
     assert_values(COURIER, added, &[0.8045, 6.0, 6.0, 2.0, 1.0, 0.125]);
     let results = report(&request(COURIER, "")).results;

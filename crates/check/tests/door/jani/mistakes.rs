@@ -88,7 +88,7 @@ fn a_bad_property_fails_alone() {
     let uneven = changed(r#"[{"ref": "energy", "value": 1}]"#, "[]");
     let results = report(&request(&uneven, r#"Pmax=? [ F{"energy"}<=3 delivered=3 ]"#)).results;
     super::assert_encloses(&results[1], 3.0, "");
-    assert!(results[2].error.as_ref().unwrap().message.contains("differs between the destinations"));
+    assert!(results[2].error.as_ref().unwrap().message.contains("differs between the branches"));
 }
 
 #[test]
