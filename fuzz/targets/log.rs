@@ -27,7 +27,8 @@ fn read(bytes: &[u8], size: usize) -> (Vec<Row>, Option<Fault>) {
         ("Lamp", Kind::Feature),
         ("mode", Kind::Word(vec!["up".into(), "down".into()])),
     ];
-    let schema = Schema { columns: kinds.map(|(name, kind)| Column { name: name.into(), kind }).into(), has_time: true };
+    let schema =
+        Schema { columns: kinds.map(|(name, kind)| Column { name: name.into(), kind }).into(), has_time: true };
     let (first, rest) = bytes.split_at(FIRST_PIECE.min(bytes.len()));
     let mut reader = Reader::new(first.chain(Pieces { rest, size }), &schema);
     let mut rows = Vec::new();
