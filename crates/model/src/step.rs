@@ -152,7 +152,7 @@ impl Model {
         if !self.averaged_rewards.contains(&structure) {
             return Ok(());
         }
-        let message = "a bound on a reward that differs between the branches of one choice is not supported";
+        let message = "this needs what each run earns, and the reward differs between the branches of one choice";
         let help = "let the branch lead to a state whose one step earns the reward";
         let span = self.rewards[structure.index()].items.first().map(|item| item.span);
         Err(Error::new(Code::Unsupported, message).near(span).with_help(help))

@@ -63,9 +63,9 @@ impl MarkovJob {
     /// once: its points must stay cheap, and what has no effect at one point mostly has one at another.
     fn lower(&mut self, bindings: &Bindings, collector: &mut Collector) -> Result<Vec<Member>> {
         let mut members = self.program.lower(bindings)?;
-        // The commands of a net's CTMC are not what its author wrote, and a controller leaves commands unused on purpose.
+        // Nobody wrote the commands of a net's CTMC or of a matrix, and a controller leaves commands unused on purpose.
         let is_controlled = members.iter().any(|member| member.model.restriction.is_some());
-        if collector.context.language == Language::Tbnet || is_controlled {
+        if matches!(collector.context.language, Language::Tbnet | Language::Explicit) || is_controlled {
             return Ok(members);
         }
         let of_text = || Slips::new(members.iter().map(|member| &member.model));

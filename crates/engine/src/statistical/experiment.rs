@@ -67,6 +67,9 @@ impl Experiment {
         for (bounded, _) in formula.as_plain_until().into_iter().flat_map(|until| &until.window.costs) {
             model.refuse_averaged(*bounded)?;
         }
+        if let (Quantity::RewardUntil(Some(Miss::Zero)), Some(structure)) = (quantity, structure) {
+            model.refuse_averaged(structure)?;
+        }
         let costs = formula.as_plain_until().into_iter().flat_map(|until| &until.window.costs).map(|&(id, _)| id);
         Ok(Self {
             quantity,

@@ -143,7 +143,10 @@ fn add_rewards(model: &mut Model, found: &mut IndexMap<(Kind, Span), Copies>) {
                 exprs.and(&parts)
             })
         };
-        let steps: Vec<_> = earners.iter().map(&mut can_fire).collect();
+        // A generated model has as many items as commands, so the condition of each item must stay small.
+        let parts = earners.iter().flat_map(|sync| &syncs[sync.index()].parts);
+        let has_few_commands = parts.flatten().nth(MAX_EARNERS).is_none();
+        let steps = if has_few_commands { earners.iter().map(&mut can_fire).collect() } else { vec![ExprId::TRUE] };
         let step = exprs.or(&steps);
         copies.conditions.push(exprs.and(&[item.guard, step]));
         copies.detail = match item.guard {

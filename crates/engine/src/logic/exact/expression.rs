@@ -56,7 +56,7 @@ impl ExactEvaluation<'_, '_> {
         if !matches!(self.checker.query(id), Some(Query::Conditional { .. })) {
             return Ok(FixedBitSet::new());
         }
-        let bounds = self.evaluation.column(id, needed, false)?;
+        let bounds = &*self.evaluation.column(id, needed, false)?;
         Ok(select(needed, |state| bounds.get(state).lower.is_nan()))
     }
 

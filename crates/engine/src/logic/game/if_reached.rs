@@ -9,7 +9,7 @@
 //! The value is infinite just where that of `Fc` is, once the runs end in the states from which the minimiser can keep
 //! the target out of reach. Elsewhere the maximiser can earn as much as it likes, and then go for the target.
 
-use adaptcheck_model::{Direction, Interval, Result, RewardId};
+use adaptcheck_model::{Code, Composition, Direction, Error, Interval, Result, RewardId, Weight};
 use fixedbitset::FixedBitSet;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -32,6 +32,14 @@ const SHARES: f64 = 4.0;
 const POLL_INTERVAL: usize = 4096;
 
 pub fn solve(game: &GameTask, structure: RewardId, target: &FixedBitSet) -> Result<Solved> {
+    // The arena has only the mean reward of a choice, which says too little if its branches differ in what they earn.
+    let model = game.checker.model;
+    model.refuse_averaged(structure)?;
+    let merges_commands = matches!(model.kind.composition(Weight::Probability), Composition::Uniform);
+    if merges_commands && game.checker.costs(vec![structure])?.splits_choices() {
+        let message = "`F0` is not supported where the overlapping commands of a chain earn different rewards";
+        return Err(Error::new(Code::Unsupported, message).with_help("make their guards exclusive"));
+    }
     let arena = game.arena(false)?;
     let mut solver = game.solver(&arena);
     solver.precision /= SHARES;
