@@ -90,6 +90,7 @@ pub mod simulate;
 mod simulator;
 mod statistical;
 mod timed;
+mod values;
 mod why_not;
 
 pub use adaptcheck_lang::decode;

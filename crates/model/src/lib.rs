@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod annotation;
 mod components;
 mod control;
 mod error;
@@ -16,10 +17,12 @@ mod role_variants;
 mod roles;
 mod source;
 pub mod step;
+mod step_patterns;
 mod structure;
 mod valuations;
 mod written;
 
+pub use annotation::Annotation;
 pub use components::{Components, Listener, Message, Output};
 pub use control::{Control, Limits, Status, Watcher};
 pub use error::{Code, Error, Result};

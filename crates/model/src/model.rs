@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Code, CommandId, Components, Error, ExprId, Exprs, Game, Interval, ModelKind, Node, Query, QueryId, Result,
-    RewardId, Roles, Span, Structure, SyncId, TagId, Type, VariableId, Weight,
+    Annotation, Code, CommandId, Components, Error, ExprId, Exprs, Game, Interval, ModelKind, Node, Query, QueryId,
+    Result, RewardId, Roles, Span, Structure, SyncId, Type, VariableId, Weight,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -109,13 +109,6 @@ pub struct Assignment {
     pub variable: VariableId,
     pub value: ExprId,
     pub span: Span,
-}
-
-/// Says of a step that a tag applies to it, as a role that is played, or that it expressly does not.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Annotation {
-    pub tag: TagId,
-    pub holds: bool,
 }
 
 /// A way of stepping: one enabled command of each part fires. Every such combination is a step of its own.

@@ -15,7 +15,7 @@ mod reuse;
 mod roles;
 mod shapes;
 mod tally;
-mod values;
+pub mod values;
 mod witnesses;
 
 use std::time::Instant;

@@ -10,15 +10,15 @@ use adaptcheck_model::{Code, Error, ExprId, Interval, Model, Result, Type};
 use rayon::prelude::*;
 
 use super::{candidates, numbers};
-use crate::job::{Context, lower_program};
-use crate::{Constants, Diagnostic, Observer, Report, Session, Value, Warning, csv};
+use crate::job::Context;
+use crate::{Diagnostic, Report, Value, Warning, csv};
 use columns::{Cells, Columns};
 
 /// So many rows are put into text at a time, and one thread takes so many of them.
 const BATCH_ROWS: usize = 1 << 16;
 const CHUNK_ROWS: usize = 1 << 10;
 
-/// What [`Session::write_values`] could not do.
+/// What [`Session::write_values`](crate::Session::write_values) could not do.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Omissions {
@@ -41,45 +41,10 @@ impl Omissions {
     }
 }
 
-impl Session {
-    /// Writes a CSV with a row for each reachable state and property. Its columns are the variables, the features that
-    /// can be switched, and then `property`, `value`, `lower` and `upper`.
-    ///
-    /// The rows of a property follow each other, in the order of the states of [`state_space`](Self::state_space). Only
-    /// a few of them are held at a time, and the `output` needs no buffer.
-    ///
-    /// ```
-    /// use adaptcheck_check::{Constants, Request, Session, Text};
-    ///
-    /// let model = Text { name: "up.prism".into(), source: "mdp module m s : [0..1]; [] true -> (s'=1); endmodule".into() };
-    /// let request = Request { model, queries: vec!["Pmax=? [ F s=0 ]".into()], ..Request::default() };
-    /// let mut table = Vec::new();
-    /// Session::new(request, &[])?.write_values(&Constants::new(), &(), &mut table)?;
-    /// assert_eq!(table, b"s,property,value,lower,upper\r\n0,Pmax=? [ F s=0 ],1,1,1\r\n1,Pmax=? [ F s=0 ],0,0,0\r\n");
-    /// # Ok::<(), adaptcheck_check::Diagnostic>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// If the model is refused or is a timed net, if no property has values in states, or if `output` fails.
-    pub fn write_values(
-        &mut self,
-        point: &Constants,
-        observer: &dyn Observer,
-        output: &mut (dyn Write + Send),
-    ) -> Result<Omissions, Diagnostic> {
-        let mut sink = Sink { output, failure: None };
-        let written = self.with_job(point, observer, |job, bindings, context| {
-            let (program, members) = lower_program(job, bindings, context, "its states have no values")?;
-            write(&program.headings(), &members, context, &mut sink)
-        });
-        sink.failure.map_or(written, |cause| Err(Diagnostic::new("io", format!("cannot write the values: {cause}"))))
-    }
-}
-
-struct Sink<'a> {
-    output: &'a mut (dyn Write + Send),
-    failure: Option<io::Error>,
+/// An output that keeps the cause of its failure.
+pub struct Sink<'a> {
+    pub output: &'a mut (dyn Write + Send),
+    pub failure: Option<io::Error>,
 }
 
 impl Sink<'_> {
@@ -89,7 +54,7 @@ impl Sink<'_> {
     }
 }
 
-fn write(headings: &[Heading], members: &[Member], context: &Context, sink: &mut Sink) -> Result<Omissions> {
+pub fn write(headings: &[Heading], members: &[Member], context: &Context, sink: &mut Sink) -> Result<Omissions> {
     let columns = Columns::new(members);
     sink.write(&columns.header())?;
     let precision = context.options.precision;

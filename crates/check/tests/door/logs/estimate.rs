@@ -253,7 +253,7 @@ fn unknowns_that_would_have_to_add_up_are_refused() {
         [] s=0 -> p : (s'=1) + q : (s'=2); endmodule";
     for unknown in ["p", "p,q"] {
         let log = repeated("s", &[("0 1", 10), ("0 2", 30)]);
-        let error = try_estimate(&request(model, &[]), &Estimation::of(unknown.split(',')), &log).err().unwrap();
+        let error = try_estimate(&request(model, &[""; 0]), &Estimation::of(unknown.split(',')), &log).err().unwrap();
         assert!(error.message.contains("whatever the unknown constants are"), "{error}");
     }
 }
