@@ -107,7 +107,7 @@ pub fn simulate(
         steps,
         endings,
         listed,
-        warnings: dynamics.warnings().iter().map(|warning| context.warning(warning)).collect(),
+        warnings: dynamics.warnings(context),
         error,
         seconds,
     })

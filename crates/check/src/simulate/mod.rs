@@ -14,8 +14,8 @@ pub(crate) use batch::simulate;
 pub use question::{Action, Ask, Offer, Outline, Question, Reply, StateVariable};
 pub use report::{Ending, Endings, Run, RunSettings, RunState, SimulationReport};
 
-use crate::Request;
 use crate::job::{Context, Job};
+use crate::{Request, Warning};
 use log::Rows;
 
 /// A model of either formalism, with the expressions that its runs follow.
@@ -23,7 +23,7 @@ pub(crate) trait Dynamics: Send + Sync {
     /// The model's type, as a report names it.
     fn kind(&self) -> String;
 
-    fn warnings(&self) -> Vec<Error>;
+    fn warnings(&self, context: &Context) -> Vec<Warning>;
 
     fn answer(&self, question: &Question, context: &Context) -> Result<Reply>;
 

@@ -13,7 +13,7 @@ use super::{
 };
 use crate::explain::transition_statuses;
 use crate::job::Context;
-use crate::{Choice, CommandStatus, Number, Step, Value};
+use crate::{Choice, CommandStatus, Number, Step, Value, Warning};
 
 /// If an arc takes so many tokens, the reasons for a blocked transition leave out the windows.
 const MAX_ALIKE: u32 = 1 << 16;
@@ -229,8 +229,8 @@ impl Dynamics for TimedNet {
         "tbnet".to_owned()
     }
 
-    fn warnings(&self) -> Vec<Error> {
-        self.warnings.clone()
+    fn warnings(&self, context: &Context) -> Vec<Warning> {
+        self.warnings.iter().map(|warning| context.warning(warning)).collect()
     }
 
     fn answer(&self, question: &Question, context: &Context) -> Result<Reply> {

@@ -10,6 +10,7 @@ use adaptcheck_lang::{Bindings, Heading, Member};
 use adaptcheck_model::{Code, Error, ExprId, Model, Result, Span};
 use serde::{Deserialize, Serialize};
 
+use crate::explain::Slips;
 use crate::job::{Context, Findings, Job, Runnable, distinct_warnings};
 use crate::{Diagnostic, Engine, ModelSummary, PropertyResult};
 use plan::Plan;
@@ -68,13 +69,20 @@ pub fn check(job: &dyn Job, statistics: Statistics, bindings: &Bindings, context
     let mut model = ModelSummary::empty(context.language, &kind.to_string(), Engine::Statistical);
     model.seconds = started.elapsed().as_secs_f64();
     let mut warnings = distinct_warnings(members.iter().map(|member| &member.model));
+    // A stochastic net also takes the properties of a timed net, which are written in another logic.
+    let timed = job.timed_properties().map_or_else(Vec::new, |(net, selection)| selection.filter(net.headings()));
     let mut results = Vec::new();
     for (index, Heading { name, text, span, .. }) in headings.iter().enumerate() {
         context.begin_property(index, headings.len());
         let started = Instant::now();
         let result = match answer(&members, (index, *span), vanishing, statistics, context) {
             Err(error) if error.code == Code::Cancelled => return Err(error),
-            Err(error) => {
+            Err(mut error) => {
+                if matches!(error.code, Code::Syntax | Code::UnknownName) && timed.iter().any(|it| it.text == *text) {
+                    let message =
+                        "the statistical engine cannot answer what is possible in a net, but only how likely it is";
+                    error = Error::new(Code::Unsupported, message).with_help("leave out `--engine`");
+                }
                 PropertyResult { error: Some(context.diagnostic(&error.at(*span))), ..PropertyResult::default() }
             }
             Ok((result, warning)) => {
@@ -85,7 +93,9 @@ pub fn check(job: &dyn Job, statistics: Statistics, bindings: &Bindings, context
         let seconds = started.elapsed().as_secs_f64();
         results.push(PropertyResult { name: name.clone(), property: text.clone(), seconds, ..result });
     }
-    Ok(Findings { model, warnings: warnings.iter().map(|warning| context.warning(warning)).collect(), results })
+    let mut warnings: Vec<_> = warnings.iter().map(|warning| context.warning(warning)).collect();
+    Slips::without_states(members.iter().map(|member| &member.model), context).warn(context, &results, &mut warnings);
+    Ok(Findings { model, warnings, results })
 }
 
 /// Runs have a distribution only if nobody has a choice.

@@ -85,6 +85,7 @@ impl Plan {
                     let experiment = Experiment::new(&mut model, &objective).map_err(|error| error.near(span))?;
                     measures.push((id, experiment, objective.threshold));
                 }
+                (Query::Conditional { .. }, span) => return Err(unsupported("a conditional value").near(span)),
                 (_, span) => return Err(unsupported("this operator, but only `P`, `R` and `T`").near(span)),
             }
         }

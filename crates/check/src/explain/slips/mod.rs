@@ -17,7 +17,7 @@ pub use suspects::Suspects;
 
 use super::blocked::quoted;
 use crate::job::Context;
-use crate::{PropertyResult, Value, Warning};
+use crate::{Language, PropertyResult, Value, Warning};
 use suspects::{Item, Kind};
 
 /// The most further places that a warning lists one by one.
@@ -44,6 +44,20 @@ impl Slips {
     pub fn new<'a>(members: impl Iterator<Item = &'a Model> + Clone) -> Self {
         let of_text = text::misspelt_actions(members.clone()).into_iter().chain(text::uninitialised(members)).collect();
         Self { of_text, items: IndexMap::new() }
+    }
+
+    /// The slips that the names and the ranges of the variables show, for a command that lists no states.
+    pub fn without_states<'a>(members: impl Iterator<Item = &'a Model> + Clone, context: &Context) -> Self {
+        // The commands of a net's CTMC are not what its author wrote, and a controller leaves commands unused on purpose.
+        if context.language == Language::Tbnet || members.clone().any(|model| model.restriction.is_some()) {
+            return Self::default();
+        }
+        let mut slips = Self::new(members.clone());
+        for model in members {
+            let suspects = Suspects::new(&mut model.clone(), context.sources);
+            slips.add(&suspects, &|questions| vec![false; questions.len()]);
+        }
+        slips
     }
 
     /// These slips without the items, which depend on the constants.

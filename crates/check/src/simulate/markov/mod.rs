@@ -14,6 +14,8 @@ use adaptcheck_model::{Code, Error, ExprId, Model, Result, RewardId, Type};
 use adaptcheck_timed::Net;
 
 use super::{Dynamics, Followed, Question, Reply, Run, RunSettings, Runner, misfit};
+use crate::Warning;
+use crate::explain::Slips;
 use crate::job::{Context, Runnable, distinct_warnings};
 use actions::Actions;
 use states::Teller;
@@ -151,8 +153,12 @@ impl Dynamics for Family {
         self.members[0].model().type_name()
     }
 
-    fn warnings(&self) -> Vec<Error> {
-        distinct_warnings(self.members.iter().map(Member::model))
+    fn warnings(&self, context: &Context) -> Vec<Warning> {
+        let models = self.members.iter().map(Member::model);
+        let of_lowering = distinct_warnings(models.clone());
+        let mut warnings: Vec<_> = of_lowering.iter().map(|warning| context.warning(warning)).collect();
+        Slips::without_states(models, context).warn(context, &[], &mut warnings);
+        warnings
     }
 
     fn answer(&self, question: &Question, context: &Context) -> Result<Reply> {

@@ -1,9 +1,11 @@
 //! Runs that are cut short, runs that need not be, and what the engine refuses.
 
-use adaptcheck_check::{Statistics, Value};
+use adaptcheck_check::simulate::RunSettings;
+use adaptcheck_check::{Simulator, Statistics, Value};
 
 use super::{confidence, covers, sampled, try_sampling, with_error};
 use crate::ask::{files, request};
+use crate::simulation::example;
 
 #[test]
 fn a_run_that_is_cut_short_widens_the_interval() {
@@ -72,6 +74,21 @@ fn an_error_on_a_run_has_its_path() {
 }
 
 #[test]
+fn slips_that_need_no_states_are_told_beside_runs() {
+    let model = "dtmc
+        module robot x : [0..2]; [move] x<2 -> (x'=x+1); [move] x>2 -> (x'=0); endmodule
+        module battery b : [0..1] init 1; [mvoe] b>0 -> (b'=b-1); endmodule
+        label \"goal\" = x=3;";
+    let request = request(model, &["P=? [ F<=5 \"goal\" ]"]);
+    let of_engine = sampled(&request, with_error(0.1)).warnings;
+    let of_simulator = Simulator::new(request).simulate(&RunSettings::default(), None, &()).unwrap().warnings;
+    for warnings in [of_engine, of_simulator] {
+        let codes: Vec<_> = warnings.iter().map(|warning| warning.diagnostic.code.as_str()).collect();
+        assert_eq!(codes, ["misspelt_action", "never_true", "never_enabled"]);
+    }
+}
+
+#[test]
 fn what_has_no_estimate_is_refused() {
     let refusal = |request, controller| match try_sampling(&request, Statistics::default(), controller) {
         Ok(mut report) => report.results.remove(0).error.unwrap().message,
@@ -85,11 +102,15 @@ fn what_has_no_estimate_is_refused() {
     assert!(
         refusal(files("net.tbn", "tbnet place p = 1; transition t : p -> p;", "E(p=1)"), None).contains("timed net")
     );
+    let mut net = example("timed/failover.pnml", &[]);
+    net.queries = vec!["A(serving <= 1)".to_owned()];
+    assert!(refusal(net, None).contains("what is possible"));
     let chain = "dtmc module m s : [0..1]; [] true -> (s'=1-s); endmodule";
     let cases = [
         ("S=? [ s=1 ]", "long-run"),
         ("P=? [ F P>0.5 [ X s=1 ] ]", "cannot stand here"),
         ("E [ F s=1 ]", "only `P`"),
+        ("P=? [ X s=1 || F s=1 ]", "conditional"),
         ("filter(max, P=? [ F s=1 ])", "filter over"),
     ];
     for (query, words) in cases {
