@@ -12,7 +12,8 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 
 
 def test_schemathesis_finds_no_server_error_or_schema_mismatch(site, tmp_path):
-    server, examples = site.server(), os.environ.get("SCHEMATHESIS_EXAMPLES")
+    # A generated request may ask for 2^63 simulated runs.
+    server, examples = site.server("--max-time", "2s"), os.environ.get("SCHEMATHESIS_EXAMPLES")
 
     def fuzz(*arguments):
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json", "--checks", CHECKS]
