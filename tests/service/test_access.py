@@ -7,13 +7,16 @@ import pytest
 from conftest import Site, on_both_stores
 from harness import Client, Postgres, run
 from models import line, value, walk
+from searches import example
+
+BODIES = {"priority": {"priority": 1}, "derive": {"export": {}}}
 
 
-def owned_routes(client, job, sweep):
+def owned_routes(client, ids):
     """Every operation under /v1 that the OpenAPI document lists."""
     for path, operations in client.get("/openapi.json")["paths"].items():
         if path.startswith("/v1/"):
-            route = path.format(id=job if path.startswith("/v1/jobs") else sweep, index=0)
+            route = path.format(id=ids.get(path.split("/")[2], ids["sweeps"]), index=0, name="model.prism")
             yield from ((method.upper(), route, "{id}" in path) for method in operations)
 
 
@@ -23,14 +26,15 @@ def test_an_owner_sees_only_its_own_on_every_route(site):
     early = anonymous.post("/v1/jobs", walk(2))["id"]
     ann, bob = (Client(anonymous.url, site.token(owner)) for owner in ("ann", "bob"))
     job, sweep = ann.post("/v1/jobs?wait=60", line(2000)), ann.post("/v1/sweeps?wait=60", walk([2, 3]))
-    routes = list(owned_routes(ann, job["id"], sweep["id"]))
+    search = ann.post("/v1/searches?wait=60", example("radio.templ", "radio.props"))
+    routes = list(owned_routes(ann, {"jobs": job["id"], "sweeps": sweep["id"], "searches": search["id"]}))
     assert len(routes) >= 19
     for method, route, names_work in routes:
         assert anonymous.call(method, route).status == 401, route
         assert Client(ann.url, ann.token[:-1] + "x").call(method, route).status == 401, route
-        body = {"priority": 1} if route.endswith("/priority") else None
+        body = BODIES.get(route.rpartition("/")[2])
         assert not names_work or bob.call(method, route, body).status == (403 if "/admin/" in route else 404), route
-    assert bob.get("/v1/jobs")["jobs"] == bob.get("/v1/sweeps")["sweeps"] == []
+    assert bob.get("/v1/jobs")["jobs"] == bob.get("/v1/sweeps")["sweeps"] == bob.get("/v1/searches")["searches"] == []
     assert not bob.post("/v1/jobs?wait=60", line(2000))["cached"]
     assert ann.get(f"/v1/jobs/{job['id']}") == job
     assert Client(ann.url, site.token("local")).get(f"/v1/jobs/{early}")["id"] == early

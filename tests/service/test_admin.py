@@ -63,10 +63,10 @@ def test_only_administrators_reach_the_admin_routes(site):
         calls = [(method, path) for path in paths if "/admin/" in path for method in paths[path]]
         return [client.call(method.upper(), path.replace("{id}", job)).status for method, path in calls]
 
-    assert statuses(site.server("--workers", 0, "--allow-anonymous")) == [403] * 8
+    assert statuses(site.server("--workers", 0, "--allow-anonymous")) == [403] * 10
     server = site.server("--workers", 0)
     assert 403 not in statuses(server)
-    assert statuses(Client(server.url, site.token("ann"))) == [403] * 8
+    assert statuses(Client(server.url, site.token("ann"))) == [403] * 10
 
 
 @on_sqlite

@@ -9,6 +9,7 @@ from pathlib import Path
 import grpc
 import pytest
 from google.protobuf.json_format import ParseDict
+from google.protobuf.message_factory import GetMessageClass
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 from grpc_status import rpc_status
@@ -226,11 +227,15 @@ def test_an_owner_sees_only_its_own_on_every_method(site):
     checker = connect(site.server())
     job = checker.SubmitJob(request(line(5)), metadata=ann)
     sweep = checker.SubmitSweep(request(walk([2, 3])), metadata=ann)
+    search = checker.SubmitSearch(request(example("radio.templ", "radio.props")), metadata=ann)
     for method in pb.DESCRIPTOR.services_by_name["Checker"].methods:
-        call, message = getattr(checker, method.name), getattr(pb, method.input_type.name)()
-        assert failure(call, message).code() == Code.UNAUTHENTICATED, method.name
+        call, message = getattr(checker, method.name), GetMessageClass(method.input_type)()
+        if method.name == "DeriveJob":
+            message.operation.export.SetInParent()
+        sent = iter([message]) if method.client_streaming else message
+        assert failure(call, sent).code() == Code.UNAUTHENTICATED, method.name
         if "id" in method.input_type.fields_by_name:
-            message.id = sweep.id if "Sweep" in method.name else job.id
+            message.id = sweep.id if "Sweep" in method.name else search.id if "Search" in method.name else job.id
             refusal = Code.PERMISSION_DENIED if "Any" in method.name else Code.NOT_FOUND
             assert failure(call, message, metadata=bob).code() == refusal, method.name
         elif any(word in method.name for word in ("Cluster", "Change", "All")):

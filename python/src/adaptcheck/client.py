@@ -173,7 +173,10 @@ class Client:
     ) -> EstimateReport:
         """Learns the `unknown` constants from logs, each a path, text or a data frame, and checks the model with them."""
         names = [name.strip() for name in unknown.split(",")] if isinstance(unknown, str) else list(unknown)
-        settings = {"confidence": submission.scalar("confidence", options.pop("confidence", 0.95)), "sequential": sequential}
+        settings = {
+            "confidence": submission.scalar("confidence", options.pop("confidence", 0.95)),
+            "sequential": sequential,
+        }
         options["operation"] = {"estimate": {"logs": log_files(logs), "unknown": names} | settings}
         job = self.submit(model, properties, constants, **options)
         return EstimateReport(job.wait().raw, job._source_of)
