@@ -203,7 +203,7 @@ fn bash_completes_commands_and_values() {
         complete_last() { COMP_WORDS=(adaptcheck "$@"); COMP_CWORD=$#; _adaptcheck adaptcheck "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"; echo "${COMPREPLY[@]}"; }
         complete_last exp; complete_last check --prec; complete_last check --engine s"#;
     let done = Command::new("bash").args(["-c", script, env!("CARGO_BIN_EXE_adaptcheck")]).output().unwrap();
-    assert_eq!(String::from_utf8(done.stdout).unwrap(), "export\n--precision\nsparse symbolic\n");
+    assert_eq!(String::from_utf8(done.stdout).unwrap(), "export\n--precision\nsparse symbolic statistical\n");
 }
 
 #[test]

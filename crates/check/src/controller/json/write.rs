@@ -121,6 +121,7 @@ pub fn laid_out(text: &ControllerText) -> String {
         text.property.as_ref().map(|property| format!("  \"property\": {}", compact(property))),
         text.shield.then(|| "  \"shield\": true".to_owned()),
         text.only_moves.then(|| "  \"only_moves\": true".to_owned()),
+        text.tick_length.map(|length| format!("  \"tick_length\": {length}")),
         list("memory", &text.memory),
         Some(decide),
         list("choices", &text.choices),

@@ -218,6 +218,7 @@ fn a_reward_that_is_kept_only_on_arrival_is_not_averaged_over_branches() {
     // The value is 5. The mean reward of the first step would give 2.5.
     let overlapping = "dtmc module m x : [0..2]; [a] x=0 -> (x'=1); [b] x=0 -> (x'=2); [] x>0 -> true; endmodule
         rewards [a] true : 10; endrewards";
-    assert_eq!(crate::ask::answer(overlapping, "R=? [ F0 x=1 ]").error.unwrap().code, "unsupported");
+    let refused = crate::ask::report(&crate::ask::request(overlapping, &["R=? [ F0 x=1 ]"])).results.remove(0);
+    assert_eq!(refused.error.unwrap().code, "unsupported");
     assert_values(&overlapping.replace("[a] true", "x=0"), &[("R=? [ F0 x=1 ]", 5.0)]);
 }
