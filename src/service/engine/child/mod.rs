@@ -1,56 +1,34 @@
 //! The engine process itself.
 
+mod batches;
+mod frames;
 mod search;
+mod watchdog;
 
-use std::io::{self, Read, Write};
+use std::io;
 use std::process::{ExitCode, exit};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, mpsc};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use adaptcheck_check::search::Evaluator;
-use adaptcheck_check::{Constants, Diagnostic, Grid, LogReport, Observer, Options, Progress, Report, Session};
+use adaptcheck_check::{Constants, Diagnostic, Grid, LogReport, Options, Report, Session};
 
 use super::following::Following;
 use super::pace::Pace;
-use super::{ATTACHMENT, Capacity, MESSAGE, Order, Outcome, Reply, frame_header, read_header};
+use super::{Capacity, Order, Outcome, Reply};
 use crate::host::{self, resident_bytes};
-use crate::service::lock;
 use crate::service::operation::{self, Files, Workspace};
-use crate::service::packed::{Packed, to_json};
+use crate::service::packed::Packed;
 use crate::service::record::{Place, Point, limit_reached};
 use crate::service::submission::Input;
-
-const TICK: Duration = Duration::from_millis(100);
-/// For how long a reading of the process's memory stands.
-const RECENT: Duration = Duration::from_millis(10);
-const MEMORY_LIMIT: &str = "memory_limit";
+use batches::Batches;
+use frames::{read_order, send};
+use watchdog::{MEMORY_LIMIT, Watchdog};
 
 /// The outcome of an order, with its attachments.
 type Done = (Outcome, Vec<Packed>);
-
-/// Follows the running order, and ends the process if the engine misses its own limits.
-#[derive(Default)]
-struct Watchdog {
-    watched: Mutex<Watched>,
-    /// Whether the last order was to yield.
-    must_yield: AtomicBool,
-    /// The last reading of the process's memory.
-    gauge: Mutex<Option<(Instant, u64)>>,
-}
-
-#[derive(Default)]
-struct Watched {
-    busy: bool,
-    progress: Option<Progress>,
-    deadline: Option<Instant>,
-    memory: Option<u64>,
-    ran_short: bool,
-    /// Whether the machine allows the work less memory than its own limit does.
-    confined: bool,
-    out_of_memory: bool,
-}
 
 struct Sweep {
     input: Input,
@@ -83,7 +61,7 @@ pub fn main() -> ExitCode {
     let mut sweep = None;
     let mut following = None;
     for (order, attachment) in orders {
-        *watchdog.lock() = Watched { busy: true, ..Watched::default() };
+        watchdog.begin();
         let done = obey(order, attachment, &mut sweep, &mut following, watchdog).and_then(|(outcome, attachments)| {
             let watched = std::mem::take(&mut *watchdog.lock());
             let outgrown = watched.confined && watched.out_of_memory;
@@ -278,143 +256,4 @@ fn locate(grid: &Grid, list: Option<Packed>, chunk_start: u64) -> io::Result<imp
         Some(lines) => Ok(serde_json::from_str(lines.get((index - chunk_start) as usize).map_or("", |line| line))?),
         None => Ok(grid.point(index)),
     })
-}
-
-#[derive(Default)]
-struct Batches {
-    runs: Vec<(std::ops::Range<u64>, bool)>,
-    texts: Vec<String>,
-    /// Whether the next point may join the last run.
-    is_open: bool,
-    setup: Duration,
-}
-
-impl Batches {
-    /// A reader unpacks a batch whole, so one is closed at this size.
-    const FULL: usize = 1 << 20;
-
-    fn push(&mut self, point: &Point) {
-        let (failed, line) = (point.error.is_some(), to_json(point) + "\n");
-        match self.runs.last_mut().zip(self.texts.last_mut()) {
-            Some(((points, alike), text))
-                if self.is_open && points.end == point.index && *alike == failed && text.len() < Self::FULL =>
-            {
-                points.end += 1;
-                *text += &line;
-            }
-            _ => {
-                self.runs.push((point.index..point.index + 1, failed));
-                self.texts.push(line);
-                self.is_open = true;
-            }
-        }
-    }
-
-    fn close(&mut self) {
-        self.is_open = false;
-    }
-
-    fn pack(self) -> Done {
-        (
-            Outcome::Batches { runs: self.runs, setup: self.setup },
-            self.texts.iter().map(|text| Packed::text(text)).collect(),
-        )
-    }
-}
-
-impl Watchdog {
-    fn lock(&self) -> MutexGuard<'_, Watched> {
-        lock(&self.watched)
-    }
-
-    /// Leaves the engine room to stop by itself, with the better message.
-    fn arm(&self, options: &Options) {
-        let allowance = options.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds * 1.1 + 3.0).ok());
-        let mut watched = self.lock();
-        watched.deadline = allowance.and_then(|allowance| Instant::now().checked_add(allowance));
-        watched.memory = options.max_memory.map(|bytes| bytes.saturating_add(bytes / 8 + (64 << 20)));
-    }
-
-    /// Runs short work under limits that leave it no room.
-    fn confine(&self, capacity: Capacity, timeout: Duration, work: impl FnOnce() -> Done) -> Done {
-        let (deadline, memory) = (Some(Instant::now() + timeout), Some(capacity.memory));
-        *self.lock() = Watched { busy: true, deadline, memory, ..Watched::default() };
-        let done = work();
-        // Or the same model would pass or fail by when the watchdog happens to look.
-        self.lock().overrun().map_or(done, |error| (Outcome::Overran(error), vec![]))
-    }
-
-    fn patrol(&self) {
-        loop {
-            thread::sleep(TICK);
-            let mut watched = self.lock();
-            if let Some(error) = watched.overrun() {
-                let outgrown = watched.confined && error.code == MEMORY_LIMIT;
-                send(&Reply::Done { outcome: Outcome::Overran(error), resident_bytes: 0, outgrown }, &[]).ok();
-                exit(1);
-            } else if watched.busy {
-                // Sent under the lock, so that nothing about an order follows its last reply.
-                let progress = watched.progress.take();
-                send(&Reply::Working(progress), &[]).ok();
-            }
-        }
-    }
-}
-
-impl Watched {
-    fn overrun(&self) -> Option<Diagnostic> {
-        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            return Some(Diagnostic::new("time_limit", "the work was stopped, past its time limit"));
-        }
-        let used = self.memory.and_then(|limit| resident_bytes().filter(|&used| used > limit))?;
-        Some(Diagnostic::new(
-            MEMORY_LIMIT,
-            format!("the work was stopped at {} MiB, past its memory limit", used >> 20),
-        ))
-    }
-}
-
-impl Observer for Watchdog {
-    fn progress(&self, progress: &Progress) {
-        self.lock().progress = Some(progress.clone());
-    }
-
-    fn ran_short(&self) {
-        self.lock().ran_short = true;
-    }
-
-    /// Every point asks, and a reading takes a good part of a quick point's time. A recent one far below the limit stands.
-    fn memory_in_use(&self) -> Option<u64> {
-        let far_below_limit = self.lock().memory.unwrap_or(0) / 8;
-        let mut gauge = lock(&self.gauge);
-        if !gauge.is_some_and(|(read_at, bytes)| read_at.elapsed() < RECENT && bytes < far_below_limit) {
-            *gauge = resident_bytes().map(|bytes| (Instant::now(), bytes));
-        }
-        gauge.map(|(_, bytes)| bytes)
-    }
-}
-
-fn read_order() -> io::Result<(Order, Option<Packed>)> {
-    let (mut input, mut attachment) = (io::stdin().lock(), None);
-    loop {
-        let mut header = [0; 9];
-        input.read_exact(&mut header)?;
-        let ((tag, length), mut payload) = (read_header(header), Vec::new());
-        input.by_ref().take(length).read_to_end(&mut payload)?;
-        if tag != ATTACHMENT {
-            return Ok((serde_json::from_slice(&payload)?, attachment));
-        }
-        attachment = Some(Packed(payload));
-    }
-}
-
-fn send(reply: &Reply, attachments: &[Packed]) -> io::Result<()> {
-    let (message, mut output) = (to_json(reply), io::BufWriter::new(io::stdout().lock()));
-    for (tag, payload) in
-        attachments.iter().map(|packed| (ATTACHMENT, &packed.0[..])).chain([(MESSAGE, message.as_bytes())])
-    {
-        output.write_all(&frame_header(tag, payload))?;
-        output.write_all(payload)?;
-    }
-    output.flush()
 }
