@@ -20,6 +20,11 @@ pub fn request(model: &str, queries: &[impl ToString]) -> Request {
     }
 }
 
+/// For what only the sparse engine does, such as settling a verdict on its threshold.
+pub fn on_sparse(request: Request) -> Request {
+    Request { options: Options { engine: Engine::Sparse, ..request.options }, ..request }
+}
+
 /// A request for a model with this file `name`, and a property file.
 pub fn files(name: &str, model: &str, properties: &str) -> Request {
     let text = |name: &str, source: &str| Text { name: name.to_owned(), source: source.to_owned() };

@@ -113,7 +113,7 @@ fn a_command_that_was_no_matter_of_choice_may_give_way_to_another() {
     let json = make(&of_file("robot.profeat", robot, "R{\"energy\"}min=? [ F arrived ]")).1.to_json();
     // At the tenth metre, the body no longer has the command for having arrived.
     let longer = of_file("robot.profeat", &robot.replace("LENGTH = 10", "LENGTH = 12"), "P=? [ F arrived ]");
-    let report = under(&longer, &json).unwrap();
+    let report = under(&crate::ask::on_sparse(longer), &json).unwrap();
     assert!(values(&report).iter().all(|&value| value == 1.0) && report.warnings.is_empty());
 }
 

@@ -4,7 +4,7 @@ use adaptcheck_check::{Number, Value};
 use dashu_ratio::RBig;
 
 use super::{exact_report, exact_results};
-use crate::ask::{answer, files, request};
+use crate::ask::{files, on_sparse, report, request};
 
 const WALK: &str = "dtmc module walk x : [0..200] init 1;
     [] x>0 & x<200 -> 2/3 : (x'=x+1) + 1/3 : (x'=x-1); [] x=0 | x=200 -> true; endmodule";
@@ -21,7 +21,7 @@ fn a_long_walk_has_the_gamblers_fraction() {
     let expected = &power / (RBig::from(2) * (&power - RBig::ONE));
     assert_eq!(fractions(WALK, &["P=? [ F x=200 ]"]), [expected.to_string()]);
     // Doubles cannot tell that from a half.
-    assert_eq!(answer(WALK, "P>0.5 [ F x=200 ]").value, Some(Value::Bool(true)));
+    assert_eq!(report(&on_sparse(request(WALK, &["P>0.5 [ F x=200 ]"]))).results[0].value, Some(Value::Bool(true)));
 }
 
 #[test]

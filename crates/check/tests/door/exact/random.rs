@@ -7,7 +7,7 @@ use dashu_ratio::RBig;
 use rand::prelude::*;
 
 use super::{exact_report, exact_results, exact_value};
-use crate::ask::{answers, for_seeds, request};
+use crate::ask::{for_seeds, on_sparse, report, request};
 use crate::formula::Query;
 use crate::games::naive::{Game, Shape};
 use crate::games::{UNBOUNDED, request_for};
@@ -129,7 +129,8 @@ fn verdicts_on_their_threshold_are_settled() {
             let Some(value) = result.exact.filter(|value| value.contains('/')) else { continue };
             let [at_least, above] =
                 [">=", ">"].map(|sign| result.property.replacen("=?", &format!("{sign}{value}"), 1));
-            let verdicts = answers(&text, &[at_least, above, format!("{} = {value}", result.property)]);
+            let ties = [at_least, above, format!("{} = {value}", result.property)];
+            let verdicts = report(&on_sparse(request(&text, &ties))).results;
             let verdicts: Vec<_> = verdicts.into_iter().map(|it| it.value.unwrap()).collect();
             assert_eq!(verdicts, [true, false, true].map(Value::Bool), "{} is {value}\n{model}", result.property);
             settled.set(settled.get() + 1);

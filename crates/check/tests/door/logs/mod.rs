@@ -48,7 +48,8 @@ fn try_estimate(request: &Request, estimation: &Estimation, log: &str) -> Result
 /// `unknown` has commas between its names.
 fn estimate(model: &str, queries: &[&str], unknown: &str, log: &str) -> LogReport {
     let estimation = Estimation::of(unknown.split(','));
-    try_estimate(&request(model, queries), &estimation, log).unwrap_or_else(|error| panic!("{error}\n{model}"))
+    try_estimate(&crate::ask::on_sparse(request(model, queries)), &estimation, log)
+        .unwrap_or_else(|error| panic!("{error}\n{model}"))
 }
 
 /// A log with this header, in which each run's rows, with spaces between them, come so often.
