@@ -1,112 +1,26 @@
-"""The web page in headless Chromium. ADAPTCHECK_SCREENSHOTS=FOLDER keeps a picture of each view."""
+"""The web page in headless Chromium: the editor, reports, witnesses, sweeps and lists."""
 
 import csv
 import io
 import json
-import os
 import re
 import shutil
 from itertools import pairwise
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from browsing import EXAMPLES, MARKUP, box, check, choose, column, downloaded, look, open_witness, paste, press, result
 from conftest import new_site, running
 from harness import ROOT, until
 from models import ASSURED, CROSSING, FOREVER, LINE, WALK, huge, line, ring, saved_files, walk
-
-EXAMPLES = json.loads((ROOT / "web/examples.json").read_text())
-MARKUP = "<img src=x onerror=alert(1)>"
-
-expect.set_options(timeout=60_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = os.environ.get("CHROMIUM") or shutil.which("chromium")
-    assert program, "install chromium, or name it in CHROMIUM"
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
 
 
 @pytest.fixture(scope="module")
 def server(request, tmp_path_factory):
     with new_site(request, tmp_path_factory.mktemp("web"), "sqlite") as site:
         yield site.server("--workers", 2)
-
-
-@pytest.fixture
-def page(browser):
-    """A page on which no script may fail, break the policy or open an alert."""
-    faults = []
-    with browser.new_context(viewport={"width": 1280, "height": 800}) as context:
-        page = context.new_page()
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda it: it.type == "error" and "status of 4" not in it.text and faults.append(it.text))
-        yield page
-    assert not faults
-
-
-def look(page, name):
-    """Every view must fit its window."""
-    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-    if folder := os.environ.get("ADAPTCHECK_SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def box(page, name):
-    return page.get_by_role("textbox", name=name, exact=True)
-
-
-def choose(page, server, title):
-    example = next(example for example in EXAMPLES if example["title"] == title)
-    page.goto(server.url)
-    # The page starts with an example, which would look as if the chosen one had arrived.
-    page.get_by_label("Example").select_option("blank")
-    page.get_by_label("Example").select_option(label=title)
-    expect(box(page, "Properties")).to_have_value((ROOT / example["properties"]).read_text())
-    expect(box(page, "Constants")).to_have_value(example.get("constants", ""))
-
-
-def check(page, server, title):
-    choose(page, server, title)
-    press(page, "Check")
-    expect(page.get_by_text("succeeded")).to_be_visible()
-
-
-def paste(page, server, model, properties, constants=""):
-    page.goto(server.url)
-    page.get_by_label("Example").select_option("blank")
-    for name, text in [("Model", model), ("Properties", properties), ("Constants", constants)]:
-        box(page, name).fill(text)
-    press(page, "Check")
-
-
-def result(page, name):
-    return page.locator(".result").filter(has=page.get_by_text(name, exact=True))
-
-
-def open_witness(page, server, name):
-    """Returns the witness as the server has it."""
-    result(page, name).get_by_role("link").click()
-    expect(page.get_by_role("button", name="Download CSV")).to_be_visible()
-    return server.get(f"/v1/{page.url.partition('#/')[2]}/witness")
-
-
-def column(page, table, number):
-    return page.get_by_role("table", name=table, exact=True).locator(f"tbody td:nth-child({number})")
-
-
-def downloaded(page, name):
-    with page.expect_download() as download:
-        press(page, f"Download {name}")
-    return download.value.path().read_text()
 
 
 @pytest.mark.parametrize(
@@ -560,99 +474,3 @@ def test_work_gets_a_priority_and_labels_and_is_retried_under_new_limits(page, s
     look(page, "retry")
     press(page, "Run the failed and missing points")
     until(lambda: server.get(route)["succeeded"] == 2)
-
-
-def test_a_finished_job_is_downloaded_as_prism(page, server):
-    page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs?wait=60', walk(6))['id']}")
-    with page.expect_download() as saved:
-        press(page, "Download as PRISM")
-    assert "x : [0..6] init 1;" in Path(saved.value.path()).read_text()
-
-
-def test_explicit_files_are_opened_together_and_their_values_downloaded(page, server):
-    page.goto(server.url)
-    page.locator("input[type=file]").set_input_files(sorted((ROOT / "examples/explicit").iterdir()))
-    expect(page.get_by_label("File name")).to_have_value("pump.tra")
-    press(page, "Check")
-    with page.expect_download() as saved:
-        press(page, "Download the value of every state")
-    assert Path(saved.value.path()).read_text().startswith("wear,retired,property,value")
-    with page.expect_download() as saved:
-        press(page, "Download as UMB")
-    page.goto(server.url)
-    archive = {"name": "pump.umb", "mimeType": "application/gzip", "buffer": Path(saved.value.path()).read_bytes()}
-    page.locator("input[type=file]").set_input_files([archive])
-    expect(page.get_by_label("File name")).to_have_value("pump.umb")
-    press(page, "Check")
-    expect(page.get_by_text("0.078").first).to_be_visible()
-
-
-def test_a_statistical_result_shows_its_confidence(page, server):
-    properties = '"win": P=? [ F x=N ]; "time": T=? [ F x=0 | x=N ];'
-    job = server.post("/v1/jobs?wait=60", walk(4, engine="statistical", error=0.05) | {"properties": properties})
-    page.goto(f"{server.url}/#/jobs/{job['id']}")
-    expect(result(page, "win")).to_contain_text(re.compile(r"\[0\.\d+, 0\.\d+\] at 99% confidence, [\d,]+ runs"))
-    expect(result(page, "time")).to_contain_text("The interval assumes that")
-    expect(page.locator(".facts")).not_to_contain_text("States")
-    look(page, "job-statistical")
-
-
-def test_fractions_and_a_closed_form(page, server):
-    choose(page, server, "A link: conditions, a quantile and a closed form")
-    page.get_by_label("Numbers").select_option("as fractions")
-    press(page, "Check")
-    expect(result(page, "delivered")).to_contain_text("36/41")
-    formula = page.get_by_role("region", name="The closed form")
-    expect(formula).to_have_text("p*q / (1 - p + p*q)")
-    page.get_by_label("Written in").select_option("C")
-    expect(formula).to_contain_text("double closed_form(double p, double q)")
-    look(page, "exact")
-
-
-def test_estimates_and_violations_are_shown(page, server):
-    pump, log = (ROOT / "examples/logs" / name for name in ("pump.prism", "pump.csv"))
-    body = {"model": {"source": pump.read_text()}, "queries": ['P=? [ F<=24 "broken" ]']}
-    estimate = {"logs": [{"source": log.read_text()}], "unknown": ["wear", "breakdown"]}
-    page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs', body | {'operation': {'estimate': estimate}})['id']}")
-    expect(page.get_by_role("table", name="Estimates")).to_contain_text("breakdown")
-    expect(page.get_by_text(re.compile("Matters most breakdown moves it by"))).to_be_visible()
-    look(page, "estimates")
-    monitor = {"log": {"source": f"action,condition\n,0\n{MARKUP},1\n"}}
-    page.goto(f"{server.url}/#/jobs/{server.post('/v1/jobs', body | {'operation': {'monitor': monitor}})['id']}")
-    expect(page.get_by_role("table", name="Violations")).to_contain_text(MARKUP)
-    look(page, "violations")
-
-
-def test_a_point_of_a_front_leads_to_its_design_and_to_a_job(page, server):
-    choose(page, server, "Services to choose: a search")
-    page.get_by_label("Most designs").fill("60")
-    press(page, "Search")
-    expect(page.get_by_text("60 designs checked")).to_be_visible()
-    page.get_by_label("Most designs in all").fill("90")
-    press(page, "Resume")
-    expect(page.get_by_text("90 designs checked")).to_be_visible()
-    expect(page.get_by_label("Most designs in all")).to_be_visible()
-    front = server.get(f"/v1/{page.url.partition('#/')[2]}/front")
-    expect(page.locator("circle.dot")).to_have_count(len(front["designs"]))
-    page.locator("circle.dot").last.click()
-    design = page.get_by_role("region", name="Design")
-    expect(design).to_contain_text(f"patience={front['designs'][-1]['constants']['patience']:g}")
-    look(page, "search")
-    press(page, "Check this design")
-    page.wait_for_url("**/#/jobs/*")
-    report = server.get(f"/v1/{page.url.partition('#/')[2]}?wait=60")["report"]
-    assert report["results"][0]["value"] == pytest.approx(front["designs"][-1]["values"][0])
-
-
-def test_a_controller_and_a_shield_are_downloaded(page, server):
-    model = {"source": (ROOT / "examples/controllers/ledge.prism").read_text()}
-    job = server.post("/v1/jobs?wait=60", {"model": model, "properties": 'Pmax>=1 [ G !"fallen" ]'})
-    page.goto(f"{server.url}/#/jobs/{job['id']}")
-    with page.expect_download() as saved:
-        press(page, "Download the controller")
-    assert "class Controller" in Path(saved.value.path()).read_text()
-    page.get_by_label("Controller in").select_option("JSON")
-    look(page, "controller")
-    with page.expect_download() as saved:
-        press(page, "Download the shield")
-    assert json.loads(Path(saved.value.path()).read_text())["shield"]
